@@ -1,0 +1,1 @@
+"""From recorded channels to windows: electrode names, montages, filters, resampling and window plans."""

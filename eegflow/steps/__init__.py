@@ -1,0 +1,1 @@
+"""The stages of a job. They join the other packages, on Dask."""
