@@ -1,11 +1,27 @@
 """The base of every set of options."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from eegflow.core.errors import UsageError, unknown_choice
+
+
+def _as_names(value: Any) -> Any:
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, Iterable):
+        return value
+    return tuple(name.strip() for item in items for name in str(item).split(",") if name.strip())
+
+
+def _as_text(value: Any) -> Any:
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]  # a list, or text with commas
+PathText = Annotated[str, BeforeValidator(_as_text)]
 
 
 class Options(BaseModel):
@@ -26,6 +42,6 @@ class Options(BaseModel):
             cause = fault["msg"].removeprefix("Value error, ")
             raise UsageError(f"{name} = {fault['input']!r}: {cause}" if name else cause) from None
 
-    def given(self) -> dict[str, Any]:
-        """The options that were set explicitly, to pass on as keyword arguments."""
-        return {name: getattr(self, name) for name in self.model_fields_set}
+    def given(self, to: type["Options"] | None = None) -> dict[str, Any]:
+        """The options that were set explicitly, as keyword arguments; with `to`, those that this model takes."""
+        return {name: getattr(self, name) for name in self.model_fields_set if name in (to or type(self)).model_fields}

@@ -1,0 +1,3 @@
+from eegflow.cli import main
+
+main()

@@ -1,0 +1,119 @@
+"""Turns a plain function into a command: flags from its options model, `--config`, `--json` and the exit status."""
+
+import inspect
+import json
+import sys
+import types
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from rich.console import Console
+
+from eegflow.cli.config import read_config
+from eegflow.options.base import Options
+
+FILES_SKIPPED = 3
+
+Workspace = Annotated[str, typer.Argument(metavar="WORKSPACE", help="A folder or an s3:// URL.", show_default=False)]
+Source = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="A corpus, a part of one, or a file.", show_default=False)
+]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    json: dict[str, Any]
+    text: Any  # a string, which is printed as it is, or a Rich renderable
+    skipped: bool = False
+
+
+COMMANDS: dict[str, Callable[..., None]] = {}
+_KEYS: dict[str, set[str]] = {}  # each command's configuration keys
+
+
+def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """Register `function`. Its parameter `options`, if any, is an Options model, each of whose fields becomes a flag."""
+    name = function.__name__
+    hints = get_type_hints(function, include_extras=True)
+    model: type[Options] = hints.get("options", Options)
+    own = [p.replace(annotation=hints[p.name]) for p in inspect.signature(function).parameters.values()]
+    own = [p for p in own if p.name != "options"]
+    flags = dict(_flags(model))
+
+    def run(config: Path | None, as_json: bool, **given: Any) -> None:
+        values = read_config(config, name, _KEYS) if config else {}
+        as_json = bool(values.pop("json", False)) or as_json
+        for key in flags:
+            if (value := given.pop(key)) not in (None, [], ()):
+                values[key] = value
+        if "options" in hints:
+            given["options"] = model.parse(values)
+        with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
+            outcome = function(**given)
+        if as_json:
+            print(json.dumps(outcome.json, indent=2, allow_nan=False))
+        else:
+            console = Console(markup=False, highlight=False, emoji=False)
+            console.print(outcome.text, soft_wrap=isinstance(outcome.text, str))
+        if outcome.skipped:
+            raise typer.Exit(FILES_SKIPPED)
+
+    config_flag = typer.Option("--config", metavar="FILE.toml", help="Options as TOML keys. Flags win.")
+    json_flag = typer.Option("--json", help="Print one JSON object.")
+    shared = [
+        _keyword("config", Annotated[Path | None, config_flag], None),
+        _keyword("as_json", Annotated[bool, json_flag], False),
+    ]
+    parameters = [*own, *flags.values(), *shared]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    run.__doc__ = function.__doc__
+    COMMANDS[name] = run
+    _KEYS[name] = {*model.model_fields, "json"}
+    return function
+
+
+def _flags(model: type[Options]) -> Iterator[tuple[str, inspect.Parameter]]:
+    """Flags arrive as text, for the model to check, and default to None, so that we know which were given."""
+    for name, field in model.model_fields.items():
+        kinds = list(_alternatives(field.annotation))
+        if all(isinstance(kind, type) and issubclass(kind, BaseModel) for kind in kinds):
+            continue  # a table, which only the configuration file can hold
+        flag = "--" + name.replace("_", "-")
+        parsed_as: Any = str | None
+        if kinds == [bool]:
+            parsed_as, flag = bool | None, f"{flag}/--no-{flag[2:]}" if field.default else flag
+        elif any(get_origin(kind) in (list, tuple) for kind in kinds):
+            parsed_as = list[str] | None
+        metavar = None if kinds == [bool] else "N" if set(kinds) <= {int, float} else name.rpartition("_")[2].upper()
+        option = typer.Option(flag, help=_help(field, kinds), metavar=metavar, show_default=False)
+        yield name, _keyword(name, Annotated[parsed_as, option], None)
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    if get_origin(annotation) is Annotated:
+        yield from _alternatives(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, types.UnionType):
+        for member in get_args(annotation):
+            yield from _alternatives(member)
+    elif annotation is not type(None):
+        yield annotation
+
+
+def _help(field: FieldInfo, kinds: list[Any]) -> str:
+    text = field.description or ""
+    if len(kinds) == 1 and get_origin(kinds[0]) is Literal:
+        text += f" One of {', '.join(map(str, get_args(kinds[0])))}."
+    if isinstance(field.default, str | int | float) and not isinstance(field.default, bool):
+        text += f" Default: {field.default}."
+    return text
+
+
+def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)

@@ -1,0 +1,18 @@
+"""Options of `ingest`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from eegflow.options.base import PathText
+from eegflow.options.cluster import ClusterOptions
+
+
+class IngestOptions(ClusterOptions):
+    corpus: Literal["auto", "tusz", "chbmit", "siena", "bids", "bonn", "edf"] = Field(
+        "auto", description="The source's layout."
+    )
+    annotations: PathText | None = Field(None, description="A table of seizures for a lab's own folder.")
+    name: str | None = Field(
+        None, pattern=r"^[^/\\,]+$", description="The source's name in the workspace. Default: its folder's."
+    )
