@@ -1,0 +1,187 @@
+"""The series that features are computed on: the window itself, a part of its wavelet transform, or a rhythm."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pywt
+
+from eegflow.core.errors import UsageError
+from eegflow.features.declaration import WAVELET_PART, check_name, shared
+from eegflow.features.series import Series
+from eegflow.features.spectra import flat_rows, fourier
+
+
+@dataclass(frozen=True)
+class Band:
+    """The window as it is. A subclass derives another series from it; its fields say all that the values depend on."""
+
+    name: str
+
+    kinds: ClassVar[dict[str, type["Band"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Band.kinds[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        check_name("band", self.name)
+
+    def samples(self, raw: Series) -> np.ndarray:
+        return raw.x
+
+    def length(self, n_samples: int) -> int:
+        return n_samples
+
+    def rate(self, sfreq: float) -> float:
+        return sfreq
+
+    def edges(self, sfreq: float) -> tuple[float, float]:
+        """The frequencies that it covers, in Hz."""
+        return 0.0, sfreq / 2
+
+    def is_empty(self, n_samples: int, sfreq: float) -> bool:
+        """Whether such windows hold nothing of it. Its features are then NaN."""
+        return False
+
+    def note(self, n_samples: int, sfreq: float) -> str | None:
+        """What the user should know about this band in such windows."""
+        return None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": type(self).__name__, **asdict(self)}
+
+
+Band.kinds["Band"] = Band
+RAW = Band("raw")
+
+
+@shared
+def wavelet_level(series: Series, wavelet: str = "db4", level: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The approximation and the detail at one level."""
+    above = series.x if level == 1 else series.get(wavelet_level, wavelet=wavelet, level=level - 1)[0]
+    approximation, detail = pywt.dwt(above, wavelet, mode="symmetric")
+    flat = flat_rows(above)  # rounding would pass for signal in every feature that ignores scale
+    approximation[flat], detail[flat] = approximation[flat, :1], 0
+    return approximation, detail
+
+
+@dataclass(frozen=True)
+class WaveletBand(Band):
+    """The coefficients of one part ("d3", "a4") of the discrete wavelet transform, or the signal rebuilt from them."""
+
+    part: str
+    wavelet: str = "db4"
+    reconstructed: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.wavelet not in pywt.wavelist(kind="discrete"):
+            raise UsageError(f"unknown wavelet {self.wavelet!r}; choose a discrete one of PyWavelets, such as db4")
+
+    @property
+    def level(self) -> int:
+        return int(self.part[1:])
+
+    def samples(self, raw: Series) -> np.ndarray:
+        is_detail = self.part[0] == "d"
+        values = raw.get(wavelet_level, wavelet=self.wavelet, level=self.level)[is_detail]
+        if not self.reconstructed:
+            return values
+        for level in reversed(range(self.level)):
+            parts = (None, values) if is_detail and level == self.level - 1 else (values, None)
+            values = pywt.idwt(*parts, self.wavelet, mode="symmetric")[:, : self._length(raw.x.shape[1], level)]
+        flat = flat_rows(raw.x)
+        values[flat] = 0 if is_detail else raw.x[flat, :1]
+        return values
+
+    def length(self, n_samples: int) -> int:
+        return n_samples if self.reconstructed else self._length(n_samples, self.level)
+
+    def rate(self, sfreq: float) -> float:
+        return sfreq if self.reconstructed else sfreq / 2**self.level
+
+    def edges(self, sfreq: float) -> tuple[float, float]:
+        top = sfreq / 2**self.level
+        return (top / 2, top) if self.part[0] == "d" else (0.0, top / 2)
+
+    def _length(self, n_samples: int, level: int) -> int:
+        taps = pywt.Wavelet(self.wavelet).dec_len
+        for _ in range(level):
+            n_samples = (n_samples + taps - 1) // 2
+        return n_samples
+
+
+@dataclass(frozen=True)
+class Rhythm(Band):
+    """The frequencies from `low` up to `high`, in Hz. As a series, the window without its other Fourier bins."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.low < self.high < math.inf:
+            raise UsageError(f"the rhythm {self.name} needs 0 <= low < high, not {self.low} and {self.high}")
+        object.__setattr__(self, "low", float(self.low))
+        object.__setattr__(self, "high", float(self.high))
+
+    def samples(self, raw: Series) -> np.ndarray:
+        n_samples = raw.x.shape[1]
+        bins = fourier_bins(self.low, self.high, n_samples, raw.sfreq)
+        kept = np.zeros_like(raw.get(fourier))
+        kept[:, bins] = raw.get(fourier)[:, bins]
+        return np.fft.irfft(kept, n_samples)
+
+    def edges(self, sfreq: float) -> tuple[float, float]:
+        return self.low, self.high
+
+    def is_empty(self, n_samples: int, sfreq: float) -> bool:
+        bins = fourier_bins(self.low, self.high, n_samples, sfreq)
+        return self.low >= sfreq / 2 or bins.start >= bins.stop
+
+    def note(self, n_samples: int, sfreq: float) -> str | None:
+        rhythm, nyquist = f"the rhythm {self.name} ({self.low:g}-{self.high:g} Hz)", f"{sfreq / 2:g} Hz"
+        if self.low >= sfreq / 2:
+            return f"{rhythm} lies above the Nyquist frequency, {nyquist}: its features are NaN"
+        if self.is_empty(n_samples, sfreq):
+            return f"{rhythm} holds no Fourier bin in windows of {n_samples / sfreq:g} s: its features are NaN"
+        if self.high > sfreq / 2:
+            return f"{rhythm} is cut off at the Nyquist frequency, {nyquist}"
+        return None
+
+
+RHYTHMS = (
+    Rhythm("delta", 0.5, 4),
+    Rhythm("theta", 4, 8),
+    Rhythm("alpha", 8, 13),
+    Rhythm("low_beta", 13, 20),
+    Rhythm("high_beta", 20, 30),
+    Rhythm("gamma", 30, 60),
+)
+
+
+def fourier_bins(low: float, high: float, n_samples: int, sfreq: float) -> slice:
+    return slice(int(n_samples * low / sfreq), min(int(n_samples * high / sfreq), n_samples // 2 + 1))
+
+
+def resolve_bands(bands: Iterable[str | Band], wavelet: str, level: int, reconstructed: bool) -> list[Band]:
+    """Bands from their names. "wavelet" stands for every part of the transform, "rhythms" for the six rhythms."""
+    parts = [*(f"d{n}" for n in range(1, level + 1)), f"a{level}"]
+    named: dict[str, list[Band]] = {band.name: [band] for band in (RAW, *RHYTHMS)}
+    named["rhythms"] = list(RHYTHMS)
+    resolved: list[Band] = []
+    for band in bands:
+        if isinstance(band, Band):
+            resolved.append(band)
+        elif band == "wavelet":
+            resolved += [WaveletBand(part, part, wavelet, reconstructed) for part in parts]
+        elif isinstance(band, str) and WAVELET_PART.fullmatch(band) and int(band[1:]) <= level:
+            resolved.append(WaveletBand(band, band, wavelet, reconstructed))
+        elif isinstance(band, str) and band in named:
+            resolved += named[band]
+        else:
+            known = ", ".join([*named, "wavelet", *parts])
+            raise UsageError(f"unknown band {band!r}; at level {level} choose from {known}")
+    return resolved

@@ -1,0 +1,217 @@
+"""A bank: an ordered list of columns, and the signal settings that it was designed for."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eegflow.core.errors import UsageError
+from eegflow.features import engine, registry
+from eegflow.features.bands import Band, resolve_bands
+from eegflow.features.declaration import Feature, Request, check_name
+from eegflow.features.entry import Column, Entry
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a new cube uses unless its options say otherwise."""
+
+    sfreq: float | None = 250.0  # None: each recording's own
+    length: float = 10.0
+    step: float = 10.0
+    highpass: float | None = None
+    lowpass: float | None = None
+    notch: float | None = None
+    montage: str | None = None  # None: the corpus's
+
+
+class Bank:
+    """The features to compute, each on its bands.
+
+    `features` holds names, declared features, or `feature.on(...)` for other bands or parameters. A feature that
+    names no bands of its own is computed on `bands`. `wavelet`, `level` and `reconstructed` say what a band such as
+    "d3" is. The other keywords are the defaults of a cube: sfreq, length, step, highpass, lowpass, notch, montage.
+    """
+
+    def __init__(
+        self,
+        features: Iterable[str | Feature | Request],
+        *,
+        name: str = "custom",
+        bands: Sequence[str | Band] = ("raw",),
+        wavelet: str = "db4",
+        level: int = 4,
+        reconstructed: bool = False,
+        **defaults: Any,
+    ) -> None:
+        if type(level) is not int or not 1 <= level <= 20:
+            raise UsageError(f"the wavelet level must be a whole number from 1 to 20, not {level!r}")
+        entries = []
+        for item in [features] if isinstance(features, str | Feature | Request) else features:
+            request = _request(item)
+            feature, parameters = request.feature, request.feature.settle(request.parameters)
+            feature.shortest(parameters)
+            stem = check_name("feature", request.name or feature.name)
+            others = tuple(resolve_bands(sorted(set(feature.wavelet_parts)), wavelet, level, reconstructed))
+            wanted = request.bands or feature.bands or ([bands] if isinstance(bands, str | Band) else bands)
+            for band in resolve_bands(wanted, wavelet, level, reconstructed):
+                for output in feature.outputs or (None,):
+                    label = f"{stem}.{band.name}" if output is None else f"{stem}_{output}.{band.name}"
+                    entries.append(Entry(label, feature, band, parameters, output, others))
+        self._fill(name, _defaults(defaults), entries)
+
+    def _fill(self, name: str, defaults: Defaults, entries: Iterable[Entry]) -> "Bank":
+        self.name, self.defaults, self.entries = name, defaults, tuple(entries)
+        if not self.entries:
+            raise UsageError(f"the bank {name} has no features")
+        for label, count in Counter(self.labels).items():
+            if count > 1:
+                raise UsageError(f"the bank {name} lists {label} twice; give one of them another `name`")
+        return self
+
+    def _with(self, entries: Iterable[Entry], name: str | None = None) -> "Bank":
+        return object.__new__(Bank)._fill(name or self.name, self.defaults, entries)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(entry.label for entry in self.entries)
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        # A user's column is described afresh: a constant that its function reads may have changed.
+        return tuple(known or entry.column() for known, entry in zip(self._built_in, self.entries, strict=True))
+
+    @cached_property
+    def _built_in(self) -> list[Column | None]:
+        return [entry.column() if entry.feature.built_in else None for entry in self.entries]
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __repr__(self) -> str:
+        return f"<Bank {self.name}: {len(self)} values a channel>"
+
+    def select(self, labels: Iterable[str]) -> "Bank":
+        """The columns with these labels, in this order. A feature's name stands for all its columns."""
+        chosen: dict[str, Entry] = {}
+        for label in [labels] if isinstance(labels, str) else labels:
+            found = [entry for entry in self.entries if label in (entry.label, entry.feature.name)]
+            if not found:
+                raise UsageError(f"the bank {self.name} has no column or feature {str(label)!r}")
+            chosen |= {entry.label: entry for entry in found}
+        return self._with(chosen.values())
+
+    def select_cells(self, cells: Mapping[str, Iterable[str]]) -> "Bank":
+        """Only these channels of these columns. The other cells are NaN, and are not computed."""
+        entries = []
+        for label, channels in cells.items():
+            for entry in self.select([label]).entries:
+                wanted = {channels} if isinstance(channels, str) else set(map(str, channels))
+                if kept := wanted if entry.channels is None else wanted & set(entry.channels):
+                    entries.append(replace(entry, channels=tuple(sorted(kept))))
+        return self._with(entries)
+
+    def __add__(self, other: "Bank | Feature | Request") -> "Bank":
+        """Both banks' columns, with this one's defaults. A different column of a known label gets `@` and its bank."""
+        if isinstance(other, Feature | Request):
+            other = Bank([other], name=_request(other).feature.name)
+        if not isinstance(other, Bank):
+            return NotImplemented
+        joined = {entry.label: entry for entry in self.entries}
+        for entry in other.entries:
+            label = entry.label
+            while label in joined and _unmasked(joined[label]) != _unmasked(entry):
+                label += f"@{other.name}"
+            masks = joined.get(label, entry).channels, entry.channels
+            channels = None if masks[0] is None or masks[1] is None else tuple(sorted({*masks[0], *masks[1]}))
+            joined[label] = replace(entry, label=label, channels=channels)
+        return self._with(joined.values(), f"{self.name}+{other.name}")
+
+    def check(self, n_samples: int, sfreq: float) -> list[str]:
+        """Refuse windows that are too short. Return what the user should know about the others."""
+        if not 0 < sfreq < math.inf:
+            raise UsageError(f"the sampling rate must be above 0 Hz, not {sfreq}")
+        lengths = {band: band.length(max(n_samples, 1)) for band in dict.fromkeys(e.band for e in self.entries)}
+        short = [e for e in self.entries if n_samples < 1 or lengths[e.band] < e.feature.shortest(e.parameters)]
+        if short:
+            worst = max(short, key=Entry.shortest_window)
+            needed, others = worst.shortest_window(), f" and {len(short) - 1} more" * (len(short) > 1)
+            raise UsageError(
+                f"a window of {n_samples} samples ({n_samples / sfreq:g} s) is too short for {worst.label}{others}: "
+                f"the bank {self.name} needs {needed} samples ({needed / sfreq:g} s at {sfreq:g} Hz)"
+            )
+        return [note for band in lengths if (note := band.note(n_samples, sfreq))]
+
+    def prepare(self) -> None:
+        """Compile the kernels that this bank needs, or load them from the disk cache."""
+        if entries := [entry for entry in self.entries if entry.feature.built_in]:
+            sfreq = self.defaults.sfreq or 256.0
+            n_samples = max(round(self.defaults.length * sfreq), 1)
+            short = (e for e in entries if e.band.length(n_samples) < e.feature.shortest(e.parameters))
+            n_samples = max(map(Entry.shortest_window, short), default=n_samples)
+            engine.compute(entries, np.random.default_rng(0).normal(size=(1, 1, n_samples)), sfreq, None)
+
+    def compute(self, x: np.ndarray, sfreq: float, channels: Sequence[str] | None = None) -> np.ndarray:
+        """(window, channel, sample) in µV to (window, channel, column) in float32. An undefined value is NaN."""
+        x = np.asarray(x)
+        if x.ndim != 3 or x.dtype.kind not in "iuf":
+            raise UsageError(f"expected real numbers as (window, channel, sample), not {x.dtype} of shape {x.shape}")
+        if channels is None and any(entry.channels is not None for entry in self.entries):
+            raise UsageError(f"the bank {self.name} selects channels by name, so it needs the channels' names")
+        if channels is not None and len(channels) != x.shape[1]:
+            raise UsageError(f"there are {len(channels)} names for {x.shape[1]} channels")
+        self.check(x.shape[2], sfreq)
+        return engine.compute(self.entries, x, float(sfreq), channels)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A description for JSON. It names features and holds no code."""
+        columns = [entry.to_dict() for entry in self.entries]
+        return {"format": FORMAT, "name": self.name, "defaults": asdict(self.defaults), "columns": columns}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any], *, exact: bool = False) -> "Bank":
+        """The described bank, from the features as they are defined now. `exact` refuses one that has changed."""
+        try:
+            if saved["format"] != FORMAT:
+                raise UsageError(f"the bank was saved in format {saved['format']}, which this eegflow cannot read")
+            entries = [Entry.from_dict(column) for column in saved["columns"]]
+            for entry, column in zip(entries, saved["columns"], strict=True):
+                if exact and entry.identity() != column["identity"]:
+                    raise UsageError(f"the feature {entry.feature.name} has changed since the bank was saved")
+            return object.__new__(cls)._fill(saved["name"], Defaults(**saved["defaults"]), entries)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise UsageError(f"the description of a bank is damaged: {type(error).__name__}: {error}") from None
+
+
+def _request(item: str | Feature | Request) -> Request:
+    if isinstance(item, str):
+        item = registry.find_feature(item)
+    if isinstance(item, Feature):
+        return Request(item)
+    if not isinstance(item, Request):
+        raise UsageError(f"{item!r} is not a feature; a function needs the decorator `eegflow.feature`")
+    return item
+
+
+def _unmasked(entry: Entry) -> str:
+    return replace(entry, channels=None).identity()
+
+
+def _defaults(given: dict[str, Any]) -> Defaults:
+    known = asdict(Defaults())
+    if given.get("sfreq") == "native":
+        given["sfreq"] = None
+    for key, value in given.items():
+        if key not in known:
+            raise UsageError(f"a bank has no setting {key!r}; its defaults are {', '.join(known)}")
+        if key != "montage" and (value is not None or key in ("length", "step")):
+            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+                raise UsageError(f"a bank's {key} must be a number above 0, not {value!r}")
+            given[key] = float(value)
+    return Defaults(**{"step": given.get("length", known["step"]), **given})
