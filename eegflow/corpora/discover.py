@@ -1,0 +1,127 @@
+"""From a path to the corpora at or below it."""
+
+import os
+import posixpath
+from collections.abc import Iterable
+
+from upath import UPath
+
+from eegflow.core.errors import BadFileError, EegflowError, UsageError, unknown_choice
+from eegflow.corpora import bonn
+from eegflow.corpora.chbmit import ChbMit
+from eegflow.corpora.corpus import Corpus
+from eegflow.corpora.files import PathLike, as_path, cause_of, is_local
+from eegflow.corpora.lab import Lab
+from eegflow.corpora.lab_table import read_entries
+from eegflow.corpora.listing import Listing
+from eegflow.corpora.tusz import Tusz
+
+_READERS: dict[str, type[Corpus]] = {reader.kind: reader for reader in (Tusz, ChbMit, bonn.Bonn, Lab)}
+_DEEPEST_LAYOUT = 7
+
+
+def scan(
+    source: PathLike, corpus: str = "auto", annotations: PathLike | None = None, roots: Iterable[PathLike] = ()
+) -> list[Corpus]:
+    """Find the recordings of a corpus, a part of one, or a folder above several, without opening any.
+
+    `annotations` is a table of seizures, which overrides a corpus's own for the files that it names. `roots` are
+    those of sources known already: a lab's folder has no layout that shows its root, so a part of one keeps it.
+    """
+    if corpus != "auto" and corpus not in _READERS:
+        raise unknown_choice("corpus", corpus, ["auto", *_READERS])
+    path = _existing(source)
+    listing, top = Listing(path), _place(path)
+    is_file = not path.is_dir()
+    try:
+        places = [top] if is_file else list(listing.walk(top, _is_signal_file))
+    except BadFileError as error:
+        raise UsageError(str(error)) from error
+    if not any(_is_signal_file(posixpath.basename(place)) for place in places):
+        what = "not a recording" if is_file else "no recordings here"
+        raise UsageError(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
+
+    known = {_place(root) for root in map(_absolute, roots) if is_local(root) == is_local(path)}
+    groups = _grouped(places, corpus, posixpath.dirname(top) if is_file else top, known)
+    if not groups:
+        raise UsageError(f"{path}: no file here is named as those of {corpus} are; try --corpus auto")
+    notes = listing.notes
+    if left_out := len(places) - sum(map(len, groups.values())):
+        notes.append(f"{left_out} signal files were left out, since they are not named as those of {corpus} are")
+    corpora = [_READERS[kind](listing, root, found) for (root, kind), found in sorted(groups.items())]
+    if annotations is not None:
+        _apply_table(annotations, corpora, notes)
+    corpora[0].notes += notes
+    for found in corpora:
+        found.notes += found.remarks()
+    return corpora
+
+
+def _is_signal_file(name: str) -> bool:
+    return name.lower().endswith((".edf", ".bdf")) or bool(bonn.NAME.fullmatch(name))
+
+
+def _absolute(given: PathLike) -> UPath:
+    path = as_path(given)
+    if not is_local(path):
+        return path
+    # Links stay as they are, since git-annex names their targets by content; but ".." after a link means its target's.
+    local = os.path.expanduser(path.path if path.protocol else str(path))
+    before, up, after = f"/{local}/".rpartition("/../")
+    return UPath(os.path.abspath(os.path.join(os.path.realpath((before + up)[1:]), after) if up else local))
+
+
+def _existing(given: PathLike) -> UPath:
+    if not str(given):
+        raise UsageError("the path is empty")
+    try:
+        path = _absolute(given)
+        if is_local(path):
+            os.lstat(path.path)
+        else:
+            path.fs.invalidate_cache()
+            path.fs.info(path.path)
+    except (FileNotFoundError, NotADirectoryError):
+        raise UsageError(f"{given}: no such file or folder") from None
+    except (OSError, ValueError, ImportError) as error:
+        raise UsageError(f"{given}: {cause_of(error)}") from error
+    except Exception as error:  # remote file systems raise classes of their own
+        raise EegflowError(f"{given}: {cause_of(error)}") from error
+    return path
+
+
+def _place(path: UPath) -> str:
+    return path.as_posix() if is_local(path) else "/" + path.path.strip("/")
+
+
+def _grouped(places: list[str], corpus: str, folder: str, known: set[str]) -> dict[tuple[str, str], list[str]]:
+    """The files of each root and kind."""
+    readers = list(_READERS.values()) if corpus == "auto" else [_READERS[corpus]]
+    groups: dict[tuple[str, str], list[str]] = {}
+    for place in places:
+        parts = place.split("/")
+        name, *folders = (part.lower() for part in reversed(parts[1:][-_DEEPEST_LAYOUT - 1 :]))
+        for reader in readers:
+            if reader is Lab and not name.endswith(".txt"):
+                root = _nearest(parts, known) or folder
+            elif (levels := reader.levels(folders, name)) is not None:
+                root = "/".join(parts[: -levels - 1]) or "/"
+            else:
+                continue
+            groups.setdefault((root, reader.kind), []).append(place)
+            break
+    return groups
+
+
+def _nearest(parts: list[str], known: set[str]) -> str | None:
+    above = ("/".join(parts[:depth]) for depth in range(len(parts) - 1, 1, -1))
+    return next((root for root in above if root in known), None) if known else None
+
+
+def _apply_table(annotations: PathLike, corpora: list[Corpus], notes: list[str]) -> None:
+    try:
+        entries = read_entries(_existing(annotations), [file for found in corpora for file in found.files], notes)
+    except BadFileError as error:
+        raise UsageError(str(error)) from error
+    for found in corpora:
+        found.entries = {file.relative: entries[file] for file in found.files if file in entries}

@@ -1,0 +1,186 @@
+"""The annotations inside an EDF+ or BDF+ file: when each record starts, and which entries mark seizures.
+
+Their text may name the patient, so none of it is kept, not even in a note.
+"""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegflow.core.errors import BadFileError
+from eegflow.core.recording import Segment, Seizure
+from eegflow.corpora import limits
+from eegflow.corpora.edf_header import Layout
+from eegflow.corpora.files import ByteFile, decode
+from eegflow.corpora.seizures import between, known_type, tidy
+from eegflow.corpora.wording import Meaning, meaning_of, type_in
+
+_BLOCK_BYTES = 4 << 20
+_TIMES = re.compile(rb"([-+]\d{1,12}(?:[.,]\d{0,30})?)(?:\x15(\d{1,12}(?:[.,]\d{0,30})?)?)?\x14")
+
+
+@dataclass(frozen=True, order=True)
+class _Mark:
+    onset: float
+    meaning: Meaning
+    duration: float
+    type: str
+
+
+@dataclass(frozen=True)
+class Timeline:
+    first_record: float  # seconds after the header's start time; every other time here counts from it
+    segments: tuple[Segment, ...]
+    seizures: tuple[Seizure, ...] | None
+
+
+def read_timeline(file: ByteFile, layout: Layout, notes: list[str]) -> Timeline:
+    size = layout.records * layout.sample_bytes * sum(slot.samples for slot in layout.annotation_slots)
+    if size > limits.EMBEDDED_ANNOTATION_BYTES:
+        raise BadFileError(
+            file.path, f"{size} bytes of annotations is past the limit of {limits.EMBEDDED_ANNOTATION_BYTES}"
+        )
+    stamps, marks = array("d"), list[_Mark]()
+    entries = unreadable = 0
+    for index in range(len(layout.annotation_slots)):
+        for content in _contents(file, layout, index):
+            stamp = np.nan
+            for place, entry in enumerate(filter(None, content.rstrip(b"\0").split(b"\0"))):
+                times = _TIMES.match(entry)
+                texts = entry[times.end() :] if times else entry
+                if times and place == 0 and texts[:1] in (b"\x14", b""):
+                    stamp = _seconds(times[1])
+                if texts == b"\x14":
+                    continue
+                entries += max(1, texts.count(b"\x14"))
+                if entries > limits.EMBEDDED_ANNOTATIONS:
+                    raise BadFileError(file.path, f"more annotations than the limit of {limits.EMBEDDED_ANNOTATIONS}")
+                if times:
+                    marks += _marks(times, texts)
+                else:
+                    unreadable += 1
+            if index == 0:
+                stamps.append(stamp)
+    first, segments = _segments(file, layout, np.asarray(stamps), notes)
+    if unreadable:
+        notes.append(f"{unreadable} of its annotations are malformed, so none is used as a label")
+        return Timeline(first, segments, None)
+    seizures = _seizures(marks, first, notes)
+    duration = segments[-1].onset + segments[-1].duration
+    return Timeline(first, segments, None if seizures is None else tidy(seizures, duration, notes))
+
+
+def _contents(file: ByteFile, layout: Layout, index: int) -> Iterator[bytes]:
+    slot = layout.annotation_slots[index]
+    step = max(1, _BLOCK_BYTES // layout.record_bytes)
+    for first in range(0, layout.records, step):
+        offset = layout.header_bytes + first * layout.record_bytes + slot.offset * layout.sample_bytes
+        width = slot.samples * layout.sample_bytes
+        block = file.read_rows(offset, width, layout.record_bytes, min(step, layout.records - first)).tobytes()
+        yield from (block[start : start + width] for start in range(0, len(block), width))
+
+
+def _seconds(text: bytes | None) -> float:
+    return float(text.replace(b",", b".")) if text else 0.0
+
+
+def _marks(times: re.Match[bytes], texts: bytes) -> Iterator[_Mark]:
+    for text in texts.split(b"\x14"):
+        if later := _TIMES.fullmatch(text + b"\x14"):  # some writers leave out the zero byte between two entries
+            times = later
+        elif text:
+            meaning, type = _understood(text[:500])
+            if meaning is not Meaning.OTHER:
+                yield _Mark(_seconds(times[1]), meaning, _seconds(times[2]), type)
+
+
+@lru_cache(1024)
+def _understood(content: bytes) -> tuple[Meaning, str]:
+    text = decode(content)
+    return meaning_of(text), known_type(text) or type_in(text)
+
+
+def _segments(
+    file: ByteFile, layout: Layout, stamps: NDArray[np.float64], notes: list[str]
+) -> tuple[float, tuple[Segment, ...]]:
+    seconds = layout.record_seconds
+    whole = (Segment(0.0, round(layout.records * seconds, 9)),)
+    tolerance = min(max(0.5 / max(channel.sfreq for channel in layout.channels), 0.0011), seconds / 2)
+    jumps = np.diff(stamps) - seconds
+    fault = None
+    if not len(stamps):
+        fault = "it has no annotation signal to say when its records start"
+    elif np.isnan(stamps).any():
+        fault = f"record {np.isnan(stamps).argmax() + 1} does not say when it starts"
+    elif (jumps < -tolerance).any():
+        fault = f"record {(jumps < -tolerance).argmax() + 2} starts before the one before it ends"
+    elif max(abs(stamps[0]), stamps[-1] - stamps[0]) > limits.RECORDING_SECONDS:
+        fault = f"its records span more than the limit of {limits.RECORDING_SECONDS} s"
+    if fault and layout.discontinuous:
+        raise BadFileError(file.path, f"the file is marked as having gaps, but {fault}")
+    if fault:
+        if len(stamps):
+            notes.append(f"read as continuous, as it is marked, although {fault}")
+        return float(stamps[0]) if len(stamps) and 0 <= stamps[0] < 1 else 0.0, whole
+    firsts = np.flatnonzero(np.r_[True, jumps > tolerance])
+    if len(firsts) > limits.SEGMENTS:
+        raise BadFileError(file.path, f"{len(firsts) - 1} gaps is past the limit of {limits.SEGMENTS}")
+    if len(firsts) > 1 and not layout.discontinuous:
+        notes.append("the file is marked continuous, but the times of its records show gaps, which were kept")
+    segments, end = [], 0.0
+    for onset, count in zip(stamps[firsts] - stamps[0], np.diff(firsts, append=len(stamps)), strict=True):
+        segments.append(Segment(round(max(float(onset), end), 9), round(int(count) * seconds, 9)))
+        end = segments[-1].onset + segments[-1].duration
+    return float(stamps[0]), tuple(segments)
+
+
+def _seizures(marks: list[_Mark], first: float, notes: list[str]) -> list[Seizure] | None:
+    """Entries with a duration, and pairs of an onset and an end. None unless the marks are complete."""
+    seizures: list[Seizure] = []
+    doubtful, unpaired = [], []
+    opened: _Mark | None = None
+    covered = -np.inf
+    for mark in sorted(set(marks)):
+        onset = round(mark.onset - first, 9)
+        if mark.meaning is Meaning.DOUBTFUL:
+            doubtful.append(onset)
+        elif mark.meaning is Meaning.END:
+            if opened:
+                seizures.append(between(round(opened.onset - first, 9), onset, opened.type))
+                opened, covered = None, max(covered, onset)
+            elif onset > covered + 1:
+                unpaired.append(onset)
+        elif mark.meaning is Meaning.SEIZURE and mark.duration:
+            seizures.append(Seizure(onset, mark.duration, mark.type))
+            covered = max(covered, onset + mark.duration)
+            if opened and opened.onset == mark.onset:
+                opened = None
+        elif mark.meaning is Meaning.ONSET and mark.duration > 1:  # editors give a point mark a token length
+            seizures.append(Seizure(onset, mark.duration, mark.type))
+            covered = max(covered, onset + mark.duration)
+        elif mark.meaning in (Meaning.SEIZURE, Meaning.ONSET) and onset >= covered:
+            if opened is None:
+                opened = mark
+            elif mark.onset - opened.onset > 60:  # closer ones are the electrical and clinical onsets of one seizure
+                unpaired.append(round(opened.onset - first, 9))
+                opened = mark
+    if opened:
+        unpaired.append(round(opened.onset - first, 9))
+    if doubtful:
+        notes.append(
+            f"{len(doubtful)} of its annotations mention a seizure without plainly marking one "
+            f"(the first at {doubtful[0]:.10g} s) and were not counted"
+        )
+    if unpaired:
+        notes.append(
+            f"the seizure mark at {min(unpaired):.10g} s has no duration and no matching onset or end, "
+            "so the file's own annotations are not used as labels"
+        )
+        return None
+    said_free = not doubtful and any(mark.meaning is Meaning.BACKGROUND for mark in marks)
+    return seizures if seizures or said_free else None

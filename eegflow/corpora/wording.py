@@ -1,0 +1,75 @@
+"""What the free text of an annotation says about seizures."""
+
+import re
+from enum import IntEnum
+
+from eegflow.corpora.seizures import TUSZ_TYPES, known_type
+
+
+class Meaning(IntEnum):
+    """In the order in which marks of one moment are taken: an end comes before the next onset."""
+
+    END = 0
+    SEIZURE = 1
+    ONSET = 2
+    DOUBTFUL = 3
+    BACKGROUND = 4  # says that there is no seizure
+    OTHER = 5
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+_SEIZURE = _words(
+    r"seizures?|szs?|ictal|convulsions?|gtcs?|fbtcs?|anfall|anfalls\w+|crises?|crisis?|aanval|" + "|".join(TUSZ_TYPES)
+)
+_FREE = re.compile(r"bckg|background|(no|non) ?(seizures?|sz)|(seizure|sz) ?free")
+_NOT_ONE = _words(
+    r"(pre|post|inter|non|peri) ?(ictal|seizures?|sz)|(seizure|sz) free|no|not|without|kein\w*|pas|sans|sin|geen"
+    r"|non ?epileptic|psychogenic|pnes|pseudo"
+)
+_DOUBT = _words(
+    r"possibl[ey]|probabl[ey]|suspect\w*|suspicious|maybe|query|questionable|like|button|alarm|detect\w*|persyst"
+    r"|probability|false|artifacts?|artefacts?|before|after|history|medication|meds?|precautions?|verdacht"
+)
+_ONSET = _words(r"onset|start(s|ed)?|begins?|beginning|(anfalls)?beginn|anfang|d[ée]but|inizio|inicio|on$")
+_END = _words(r"end(s|ed)?|offset|stop(s|ped)?|over|terminat\w+|(anfalls)?ende|fin|fine|einde|off$")
+_TYPES = (
+    (_words(r"fbtcs?|focal to bilateral|secondar\w+ generali[sz]ed"), "sz_foc_f2b"),
+    (_words(r"complex partial|impaired awareness"), "sz_foc_ia"),
+    (_words(r"simple partial|focal aware"), "sz_foc_a"),
+    (_words(r"focal|partial"), "sz_foc"),
+    (_words(r"gtcs?|tonic clonic"), "sz_gen_m_tonicClonic"),
+    (_words(r"absence"), "sz_gen_nm"),
+    (_words(r"generali[sz]ed"), "sz_gen"),
+)
+
+
+def _plain(text: str) -> str:
+    """Lower-case words, with `SeizureOnset` and `sz1_end` taken apart."""
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
+
+
+def meaning_of(text: str) -> Meaning:
+    if known_type(text):
+        return Meaning.SEIZURE
+    words = _plain(text)
+    if _FREE.fullmatch(words):
+        return Meaning.BACKGROUND
+    if not _SEIZURE.search(words):
+        return Meaning.OTHER
+    if _NOT_ONE.search(words):  # "seizure, no response" may be one after all
+        return Meaning.DOUBTFUL if _SEIZURE.match(words) and not _NOT_ONE.match(words) else Meaning.OTHER
+    if "?" in text or _DOUBT.search(words):
+        return Meaning.DOUBTFUL
+    if _END.search(words):
+        return Meaning.END
+    return Meaning.ONSET if _ONSET.search(words) else Meaning.SEIZURE
+
+
+def type_in(text: str) -> str:
+    """SzCORE's name for the type that a text mentions."""
+    words = _plain(text)
+    coded = (TUSZ_TYPES[word] for word in words.split() if word in TUSZ_TYPES)
+    return next((name for pattern, name in _TYPES if pattern.search(words)), None) or next(coded, "sz")
