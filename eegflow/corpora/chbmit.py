@@ -17,6 +17,8 @@ CASE = re.compile(r"chb\d\d", re.ASCII)
 _NAME = re.compile(r"chb\d\d[a-c]?_\d+\+?\.edf", re.ASCII)
 _TIME_KEY = re.compile(r"seizure ?\d* ?(start|end) time")
 _RATE = 256
+_SEIZURES_IN_CASE = (7, 3, 7, 4, 5, 10, 3, 5, 4, 7, 3, 40, 12, 8, 20, 10, 3, 6, 3, 8, 4, 3, 7, 16)
+PUBLISHED_SEIZURES = {f"chb{number:02}": count for number, count in enumerate(_SEIZURES_IN_CASE, 1)}
 
 
 def person(case: str) -> str:
@@ -59,7 +61,8 @@ class ChbMit(Corpus):
             else:
                 if sorted(marked) != sorted(listed):
                     notes.append(
-                        f"the summary ({_spans(listed)}) and {marks.name} ({_spans(marked)}) disagree; the summary is used"
+                        f"the summary ({_spans(listed)}) and {marks.name} ({_spans(marked)}) disagree; "
+                        "the summary is used"
                     )
         return listed
 
@@ -96,9 +99,7 @@ class _Entry:
                 raise BadFileError(path, f"line {line}: the seizure ends before it starts")
         if len(values) % 2 or [count.lstrip("0") or "0" for count in self.counts if count] != [str(len(values) // 2)]:
             stated = quoted(", ".join(self.counts)) if self.counts else "missing"
-            raise BadFileError(
-                path, f"line {self.line}: the number of seizures is {stated}, but {len(values)} times follow"
-            )
+            raise BadFileError(path, f"line {self.line}: the number of seizures is {stated}, with {len(values)} times")
         return [between(onset, end) for onset, end in zip(values[::2], values[1::2], strict=True)]
 
 

@@ -8,15 +8,17 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError, EegflowError, UsageError, unknown_choice
 from eegflow.corpora import bonn
+from eegflow.corpora.bids import Bids, is_copy
 from eegflow.corpora.chbmit import ChbMit
 from eegflow.corpora.corpus import Corpus
 from eegflow.corpora.files import PathLike, as_path, cause_of, is_local
 from eegflow.corpora.lab import Lab
 from eegflow.corpora.lab_table import read_entries
 from eegflow.corpora.listing import Listing
+from eegflow.corpora.siena import Siena
 from eegflow.corpora.tusz import Tusz
 
-_READERS: dict[str, type[Corpus]] = {reader.kind: reader for reader in (Tusz, ChbMit, bonn.Bonn, Lab)}
+_READERS: dict[str, type[Corpus]] = {reader.kind: reader for reader in (Bids, Tusz, ChbMit, Siena, bonn.Bonn, Lab)}
 _DEEPEST_LAYOUT = 7
 
 
@@ -42,10 +44,15 @@ def scan(
         raise UsageError(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
 
     known = {_place(root) for root in map(_absolute, roots) if is_local(root) == is_local(path)}
-    groups = _grouped(places, corpus, posixpath.dirname(top) if is_file else top, known)
+    folder, notes = posixpath.dirname(top) if is_file else top, listing.notes
+    groups = _grouped(places, corpus, folder, known)
+    bids_roots = {root for root, kind in groups if kind == Bids.kind}
+    if bids_roots and (copies := {place for place in places if is_copy(place, bids_roots)}):
+        notes.append(f"{len(copies)} files in derivatives and sourcedata were left out: they repeat the same people")
+        places = [place for place in places if place not in copies]
+        groups = _grouped(places, corpus, folder, known)
     if not groups:
         raise UsageError(f"{path}: no file here is named as those of {corpus} are; try --corpus auto")
-    notes = listing.notes
     if left_out := len(places) - sum(map(len, groups.values())):
         notes.append(f"{left_out} signal files were left out, since they are not named as those of {corpus} are")
     corpora = [_READERS[kind](listing, root, found) for (root, kind), found in sorted(groups.items())]

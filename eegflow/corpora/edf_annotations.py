@@ -6,7 +6,7 @@ Their text may name the patient, so none of it is kept, not even in a note.
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,19 +17,11 @@ from eegflow.core.recording import Segment, Seizure
 from eegflow.corpora import limits
 from eegflow.corpora.edf_header import Layout
 from eegflow.corpora.files import ByteFile, decode
-from eegflow.corpora.seizures import between, known_type, tidy
-from eegflow.corpora.wording import Meaning, meaning_of, type_in
+from eegflow.corpora.seizures import tidy
+from eegflow.corpora.wording import Mark, Meaning, meaning_of, seizures_of, type_in
 
 _BLOCK_BYTES = 4 << 20
 _TIMES = re.compile(rb"([-+]\d{1,12}(?:[.,]\d{0,30})?)(?:\x15(\d{1,12}(?:[.,]\d{0,30})?)?)?\x14")
-
-
-@dataclass(frozen=True, order=True)
-class _Mark:
-    onset: float
-    meaning: Meaning
-    duration: float
-    type: str
 
 
 @dataclass(frozen=True)
@@ -45,7 +37,7 @@ def read_timeline(file: ByteFile, layout: Layout, notes: list[str]) -> Timeline:
         raise BadFileError(
             file.path, f"{size} bytes of annotations is past the limit of {limits.EMBEDDED_ANNOTATION_BYTES}"
         )
-    stamps, marks = array("d"), list[_Mark]()
+    stamps, marks = array("d"), list[Mark]()
     entries = unreadable = 0
     for index in range(len(layout.annotation_slots)):
         for content in _contents(file, layout, index):
@@ -70,7 +62,7 @@ def read_timeline(file: ByteFile, layout: Layout, notes: list[str]) -> Timeline:
     if unreadable:
         notes.append(f"{unreadable} of its annotations are malformed, so none is used as a label")
         return Timeline(first, segments, None)
-    seizures = _seizures(marks, first, notes)
+    seizures = seizures_of([replace(mark, onset=round(mark.onset - first, 9)) for mark in marks], notes)
     duration = segments[-1].onset + segments[-1].duration
     return Timeline(first, segments, None if seizures is None else tidy(seizures, duration, notes))
 
@@ -89,20 +81,20 @@ def _seconds(text: bytes | None) -> float:
     return float(text.replace(b",", b".")) if text else 0.0
 
 
-def _marks(times: re.Match[bytes], texts: bytes) -> Iterator[_Mark]:
+def _marks(times: re.Match[bytes], texts: bytes) -> Iterator[Mark]:
     for text in texts.split(b"\x14"):
         if later := _TIMES.fullmatch(text + b"\x14"):  # some writers leave out the zero byte between two entries
             times = later
         elif text:
             meaning, type = _understood(text[:500])
             if meaning is not Meaning.OTHER:
-                yield _Mark(_seconds(times[1]), meaning, _seconds(times[2]), type)
+                yield Mark(_seconds(times[1]), meaning, _seconds(times[2]), type)
 
 
 @lru_cache(1024)
 def _understood(content: bytes) -> tuple[Meaning, str]:
     text = decode(content)
-    return meaning_of(text), known_type(text) or type_in(text)
+    return meaning_of(text), type_in(text)
 
 
 def _segments(
@@ -137,50 +129,3 @@ def _segments(
         segments.append(Segment(round(max(float(onset), end), 9), round(int(count) * seconds, 9)))
         end = segments[-1].onset + segments[-1].duration
     return float(stamps[0]), tuple(segments)
-
-
-def _seizures(marks: list[_Mark], first: float, notes: list[str]) -> list[Seizure] | None:
-    """Entries with a duration, and pairs of an onset and an end. None unless the marks are complete."""
-    seizures: list[Seizure] = []
-    doubtful, unpaired = [], []
-    opened: _Mark | None = None
-    covered = -np.inf
-    for mark in sorted(set(marks)):
-        onset = round(mark.onset - first, 9)
-        if mark.meaning is Meaning.DOUBTFUL:
-            doubtful.append(onset)
-        elif mark.meaning is Meaning.END:
-            if opened:
-                seizures.append(between(round(opened.onset - first, 9), onset, opened.type))
-                opened, covered = None, max(covered, onset)
-            elif onset > covered + 1:
-                unpaired.append(onset)
-        elif mark.meaning is Meaning.SEIZURE and mark.duration:
-            seizures.append(Seizure(onset, mark.duration, mark.type))
-            covered = max(covered, onset + mark.duration)
-            if opened and opened.onset == mark.onset:
-                opened = None
-        elif mark.meaning is Meaning.ONSET and mark.duration > 1:  # editors give a point mark a token length
-            seizures.append(Seizure(onset, mark.duration, mark.type))
-            covered = max(covered, onset + mark.duration)
-        elif mark.meaning in (Meaning.SEIZURE, Meaning.ONSET) and onset >= covered:
-            if opened is None:
-                opened = mark
-            elif mark.onset - opened.onset > 60:  # closer ones are the electrical and clinical onsets of one seizure
-                unpaired.append(round(opened.onset - first, 9))
-                opened = mark
-    if opened:
-        unpaired.append(round(opened.onset - first, 9))
-    if doubtful:
-        notes.append(
-            f"{len(doubtful)} of its annotations mention a seizure without plainly marking one "
-            f"(the first at {doubtful[0]:.10g} s) and were not counted"
-        )
-    if unpaired:
-        notes.append(
-            f"the seizure mark at {min(unpaired):.10g} s has no duration and no matching onset or end, "
-            "so the file's own annotations are not used as labels"
-        )
-        return None
-    said_free = not doubtful and any(mark.meaning is Meaning.BACKGROUND for mark in marks)
-    return seizures if seizures or said_free else None

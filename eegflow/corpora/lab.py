@@ -11,8 +11,9 @@ from eegflow.corpora.listing import SourceFile
 # Folders that sort recordings by something other than the person. One person may be in several of them.
 _NOT_A_PERSON = re.compile(
     r"([eb]dfs?|i?eegs?|data|raw|files|recordings?|records|exports?|patients|subjects|incoming|inbox|new|old|archive"
-    r"|backup|copy|train(ing)?|test(ing)?|dev|eval|val(idation)?|(non?[-_ ]?)?(seizures?|sz)|(pre|post|inter)?[-_ ]?ictal"
-    r"|(ab)?normal|background|baseline|controls|healthy|epilepsy|sleep|awake|routine|[-_ ])+"
+    r"|backup|copy|train(ing)?|test(ing)?|dev|eval|val(idation)?|non?|seizures?|sz|free"
+    r"|ictal|pre|post|inter|(ab)?normal|background|baseline|controls|healthy|epilepsy|sleep|awake"
+    r"|routine|[-_ ])+"
     r"|(ses|session|visit|day|night|week|run|batch|part|disk|site|ward|rec|recording)[-_ ]?\d+"
     r"|(19[89]|20[0-4])\d([-_. ]?[01]\d([-_. ]?[0-3]\d)?)?|[0-3]\d[-_.][0-3]\d[-_.](19|20)?\d\d"
 )

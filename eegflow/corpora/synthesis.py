@@ -1,6 +1,6 @@
 """Simulated scalp EEG: a patient's background, seizures and artefacts, made a block at a time.
 
-It is built to be hard in the ways that real EEG is: people differ more than seizures differ from their background,
+It is built to be hard in the ways that real EEG is: people differ, seizures begin faintly,
 the background drifts, and sleep and artefacts are rhythmic too. It is no model of the brain.
 """
 
@@ -37,12 +37,12 @@ class SeizureKind:
 
 
 KINDS = {
-    "fnsz": SeizureKind(True, (20, 110), (7.0, 3.0), 1.5, 0.0),
-    "cpsz": SeizureKind(True, (35, 130), (6.0, 2.0), 1.9, 0.5),
-    "gnsz": SeizureKind(False, (20, 90), (5.0, 2.0), 1.6, 0.2),
-    "absz": SeizureKind(False, (8, 25), (3.6, 2.6), 3.2, 0.0),
-    "tnsz": SeizureKind(False, (12, 40), (18.0, 9.0), 0.9, 0.9),
-    "tcsz": SeizureKind(False, (50, 120), (10.0, 1.5), 2.4, 1.6),
+    "fnsz": SeizureKind(True, (20, 110), (7.0, 3.0), 3.2, 0.0),
+    "cpsz": SeizureKind(True, (35, 130), (6.0, 2.0), 4.0, 0.5),
+    "gnsz": SeizureKind(False, (20, 90), (5.0, 2.0), 3.6, 0.2),
+    "absz": SeizureKind(False, (8, 25), (3.6, 2.6), 7.0, 0.0),
+    "tnsz": SeizureKind(False, (12, 40), (18.0, 9.0), 2.2, 0.6),
+    "tcsz": SeizureKind(False, (50, 120), (10.0, 1.5), 5.0, 1.2),
 }
 
 
@@ -124,7 +124,7 @@ def seizure(patient: Patient, name: str, rng: Generator, t: Array) -> Array:
     envelope = _fade(t, 0.5 if name == "absz" else t[-1] * rng.uniform(0.1, 0.4), 1.5)
     envelope = envelope * np.exp(0.3 * _wander(rng, t, 2.5))
     size = patient.size * patient.clarity * kind.strength * rng.lognormal(0, 0.25)
-    core = seizure_field(patient, name) * rng.lognormal(0, 0.2, len(_XY))
+    core = seizure_field(patient, name) * rng.lognormal(0, 0.2 if kind.focal else 0.35, len(_XY))
     spread = field(patient.focus, 0.9) * rng.uniform(0.1, 0.7) if kind.focal else core * rng.normal(0, 0.4, len(_XY))
     waves = [np.sin(angle) + sharpness * (2 * np.exp(9 * (np.cos(angle) - 1)) - 0.27) for angle in (phase, phase - 1)]
     values = np.outer(core, waves[0] * envelope) + np.outer(spread, waves[1] * envelope * progress)
@@ -167,7 +167,7 @@ def _patting(patient: Patient, rng: Generator, t: Array) -> Array:
     phase = _phase(t, rng.uniform(1.5, 6) * np.exp(0.04 * _wander(rng, t, 1)))
     where = field(_XY[rng.integers(len(_XY))], rng.uniform(0.2, 0.5)) * rng.normal(1, 0.4, len(_XY))
     wave = (np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase)) * _fade(t, 0.5, 0.5)
-    return np.outer(where, wave * np.exp(0.25 * _wander(rng, t, 2))) * rng.uniform(15, 60)
+    return np.outer(where, wave * np.exp(0.25 * _wander(rng, t, 2))) * rng.uniform(20, 90)
 
 
 def _movement(patient: Patient, rng: Generator, t: Array) -> Array:

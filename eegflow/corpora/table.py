@@ -28,8 +28,9 @@ _CLOCK_FORM = re.compile(r"(?: h{1,2})? mm? ss$| hms$")
 _ELAPSED = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d{1,9})?)", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(?:\d{1,15}(?:\.\d{0,30})?|\.\d{1,30})(?:e[-+]?\d\d?)?", re.ASCII | re.IGNORECASE)
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d*)?") for mark, group in (".,", ",.")
-}  # noqa: RUF001
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
 
 _Cells = tuple[int, list[str]]

@@ -1,9 +1,12 @@
-"""What the free text of an annotation says about seizures."""
+"""What the free text of an annotation says about seizures, and the seizures that such marks add up to."""
 
+import math
 import re
+from dataclasses import dataclass
 from enum import IntEnum
 
-from eegflow.corpora.seizures import TUSZ_TYPES, known_type
+from eegflow.core.recording import Seizure
+from eegflow.corpora.seizures import TUSZ_TYPES, between, known_type
 
 
 class Meaning(IntEnum):
@@ -15,6 +18,18 @@ class Meaning(IntEnum):
     DOUBTFUL = 3
     BACKGROUND = 4  # says that there is no seizure
     OTHER = 5
+
+
+@dataclass(frozen=True, order=True)
+class Mark:
+    onset: float
+    meaning: Meaning
+    duration: float
+    type: str
+
+
+# Editors give a point mark a token length, which is not the seizure's.
+_TOKEN_SECONDS = {Meaning.SEIZURE: 0.1, Meaning.ONSET: 1.0}
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -70,6 +85,52 @@ def meaning_of(text: str) -> Meaning:
 
 def type_in(text: str) -> str:
     """SzCORE's name for the type that a text mentions."""
+    if known := known_type(text):
+        return known
     words = _plain(text)
     coded = (TUSZ_TYPES[word] for word in words.split() if word in TUSZ_TYPES)
     return next((name for pattern, name in _TYPES if pattern.search(words)), None) or next(coded, "sz")
+
+
+def seizures_of(marks: list[Mark], notes: list[str]) -> list[Seizure] | None:
+    """Entries with a duration, and pairs of an onset and an end. None unless the marks are complete."""
+    seizures: list[Seizure] = []
+    doubtful, unpaired = [], []
+    opened: Mark | None = None
+    covered = -math.inf
+    for mark in sorted(set(marks)):
+        onset = mark.onset
+        if mark.meaning is Meaning.DOUBTFUL:
+            doubtful.append(onset)
+        elif mark.meaning is Meaning.END:
+            if opened:
+                seizures.append(between(opened.onset, onset, opened.type))
+                opened, covered = None, max(covered, onset)
+            elif onset > covered + 1:
+                unpaired.append(onset)
+        elif mark.duration > _TOKEN_SECONDS.get(mark.meaning, math.inf):
+            seizures.append(Seizure(onset, mark.duration, mark.type))
+            covered = max(covered, onset + mark.duration)
+            if opened and abs(opened.onset - onset) <= 1:
+                opened = None
+        elif mark.meaning in (Meaning.SEIZURE, Meaning.ONSET) and onset >= covered:
+            if opened is None:
+                opened = mark
+            elif mark.onset - opened.onset > 60:  # closer ones are the electrical and clinical onsets of one seizure
+                unpaired.append(opened.onset)
+                opened = mark
+    if opened:
+        unpaired.append(opened.onset)
+    if doubtful:
+        notes.append(
+            f"{len(doubtful)} of its annotations mention a seizure without plainly marking one "
+            f"(the first at {doubtful[0]:.10g} s) and were not counted"
+        )
+    if unpaired:
+        notes.append(
+            f"the seizure mark at {min(unpaired):.10g} s has no duration and no matching onset or end, "
+            "so its annotations are not used as labels"
+        )
+        return None
+    said_free = not doubtful and any(mark.meaning is Meaning.BACKGROUND for mark in marks)
+    return seizures if seizures or said_free else None
