@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # Each is a module of this package that has a BANK.
-BUILT_IN_BANKS = ("zhang2018",)
+BUILT_IN_BANKS = ("zhang2018", "boonyakitanont2020", "logesparan2012", "miao2019", "molla2020")
 PLUGIN_GROUP = "eegflow.features"
 
 built_in_features: dict[str, "Feature"] = {}
