@@ -1,0 +1,23 @@
+"""The settings of the filter, selector and classifier that a fold fits."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    variance_percentile: float = 70
+    variance_rule: str = "raw"
+    selector: str = "rfe"
+    keep: int = 200
+    rfe_step: float = 1
+    classifier: str = "svm"
+    c: float = 1 / 200
+    balanced: bool = True  # both classes weigh the same, however rare seizures are
+    sample_size: int = 20_000
+    tol: float = 1e-6
+    seed: int = 0
+
+    @classmethod
+    def of_paper(cls, **changes: object) -> "Recipe":
+        """Zhang et al. (2018) leave every classifier at its defaults."""
+        return cls(**{"c": 1.0, "balanced": False, **changes})  # type: ignore[arg-type]

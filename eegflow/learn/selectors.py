@@ -1,0 +1,27 @@
+"""The selectors that `evaluate` can use, by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eegflow.learn.classifiers import svm
+from eegflow.learn.recipe import Recipe
+from eegflow.learn.rfe import RFE
+
+
+def _rfe(recipe: Recipe) -> list[Any]:
+    step = recipe.rfe_step if recipe.rfe_step < 1 else int(recipe.rfe_step)
+    return [RFE(svm(recipe), n_features_to_select=recipe.keep, step=step)]
+
+
+def _backfs(recipe: Recipe) -> list[Any]:
+    from eegflow.learn.backward import BackwardElimination
+
+    return [*_rfe(recipe), BackwardElimination(svm(recipe))]
+
+
+# Each entry gives unfitted scikit-learn selectors, applied in turn to standardised features without missing values.
+SELECTORS: dict[str, Callable[[Recipe], list[Any]]] = {
+    "rfe": _rfe,
+    "backfs": _backfs,
+    "none": lambda recipe: [],
+}

@@ -1,0 +1,262 @@
+"""Passes over a Dask array that is too large to hold: workers read its blocks, keep what fits, and return sums."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import dask
+import dask.array as da
+import numpy as np
+import psutil
+from dask.core import flatten
+from dask.system import CPU_COUNT
+from dask.task_spec import Task
+from distributed import Client, default_client, futures_of, get_worker
+from distributed.system import MEMORY_LIMIT
+
+BLOCK_BYTES = 8 << 20  # small chunks are joined up to this size, which stays in a core's share of the cache
+HELD_LANE_BYTES = 128 << 20
+MEMORY_SHARE = 0.5  # blocks are kept until the process uses this much of its limit; Dask starts to spill at 0.7
+MOST_REREADS = 3
+
+
+class Job(Protocol):
+    """One sum over the rows of a stream."""
+
+    columns: np.ndarray  # sorted
+
+    def for_spans(self, spans: Sequence[tuple[int, int]]) -> "Job":
+        """A copy that carries only what these ranges of rows need."""
+
+    def wants(self, start: int) -> bool:
+        """Whether the block that starts at this row matters."""
+
+    def add(self, total: Any, start: int, values: np.ndarray, positions: np.ndarray) -> Any:
+        """Add one block to `total`, which is None at first. The job's columns are `values[:, positions]`."""
+
+
+@dataclass
+class Block:
+    """Adjacent rows, as a graph that needs no scheduler: one task of the cluster reads hundreds of chunks."""
+
+    start: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    places: dict[Any, tuple[slice, ...]]  # where each chunk goes
+    graph: dict[Any, Any]
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.start, self.start + self.shape[0]
+
+    def read(self) -> np.ndarray:
+        values = np.empty(self.shape, self.dtype)
+        for place, chunk in zip(self.places.values(), dask.get(self.graph, list(self.places)), strict=True):
+            values[place] = chunk
+        return values.reshape(len(values), -1)
+
+
+class Lane:
+    """The blocks that one thread reads in every pass. It lives on a worker, and what it keeps goes when it does."""
+
+    def __init__(self, blocks: list[Block], cache: bool) -> None:
+        self.blocks = blocks
+        self.cache = cache
+        self._kept: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lane, (self.blocks, self.cache)
+
+    def __sizeof__(self) -> int:
+        """Dask spills by this figure, so it counts only chunks that cannot be read again."""
+        return sum(getattr(node, "nbytes", 64) for block in self.blocks for node in block.graph.values())
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        totals: list[Any] = [None] * len(jobs)
+        needed = np.unique(np.concatenate([job.columns for job in jobs]))
+        for block in self.blocks:
+            if wanting := [index for index, job in enumerate(jobs) if job.wants(block.start)]:
+                columns, values = self._load(block, needed)
+                for index in wanting:
+                    positions = np.searchsorted(columns, jobs[index].columns)
+                    totals[index] = jobs[index].add(totals[index], block.start, values, positions)
+        return totals
+
+    def _load(self, block: Block, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        kept = self._kept.pop(block.start, None)
+        if kept is not None and np.isin(needed, kept[0], assume_unique=True, kind="table").all():
+            columns, values = kept
+        else:
+            values = block.read()
+            columns = np.arange(values.shape[1])
+            if not (self.cache and _has_room(len(values) * len(needed) * values.itemsize)):
+                return columns, values
+        if len(needed) < 0.8 * len(columns):  # as features are eliminated, more rows fit
+            columns, values = needed, values.take(np.searchsorted(columns, needed), axis=1)
+        self._kept[block.start] = columns, values
+        return columns, values
+
+
+def _has_room(n_bytes: int) -> bool:
+    limit = MEMORY_LIMIT // 2  # outside a worker, the machine is shared with the user's other work
+    with suppress(ValueError):
+        limit = get_worker().memory_manager.memory_limit or limit
+    return psutil.Process().memory_info().rss + n_bytes < MEMORY_SHARE * limit
+
+
+class Stream:
+    """A Dask array as a matrix: its first axis is the rows, and the others are flattened into columns."""
+
+    def __init__(self, array: da.Array, client: Client | None = None, cache: bool = True) -> None:
+        if client is None:
+            with suppress(ValueError):
+                client = default_client()
+        self.client = client
+        self.shape = array.shape[0], math.prod(array.shape[1:])
+        self.passes = 0
+        blocks = _blocks(array)
+        if _give_own_graphs(array, blocks):
+            self._lanes = self._reading_lanes(blocks, cache)
+        else:
+            self._lanes = self._holding_lanes(array)
+
+    def run(self, jobs: Sequence[Job]) -> list[Any]:
+        """One pass that serves all the jobs."""
+        self.passes += 1
+        work = [(lane, _Opaque([job.for_spans(spans) for job in jobs])) for lane, spans, _ in self._lanes]
+        if self.client is None:
+            with ThreadPoolExecutor(CPU_COUNT) as pool:
+                totals = None
+                for part in pool.map(lambda item: _run_lane(*item), work):
+                    totals = part if totals is None else _merge(totals, part)
+            assert totals is not None
+            return totals
+        parts = [
+            self.client.submit(_run_lane, *item, pure=False, **placement)
+            for item, (_, _, placement) in zip(work, self._lanes, strict=True)
+        ]
+        while len(parts) > 1:
+            parts = [self.client.submit(_merge, *parts[i : i + 2], pure=False) for i in range(0, len(parts), 2)]
+        return parts[0].result()
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Run one heavy function on a worker, if there are any."""
+        if self.client is None:
+            return function(*arguments)
+        parcel = self.client.scatter(_Opaque(arguments), hash=False)
+        return self.client.submit(_apply, function, parcel, pure=False).result()
+
+    def _reading_lanes(self, blocks: list[Block], cache: bool) -> list[tuple[Any, list[tuple[int, int]], dict]]:
+        homes: list[str | None] = [None] * CPU_COUNT
+        if self.client is not None:
+            self.client.wait_for_workers(1)
+            homes = [address for address, threads in self.client.nthreads().items() for _ in range(threads)]
+        lanes = []
+        for index, home in enumerate(homes[: len(blocks)]):
+            mine = blocks[index :: len(homes)]
+            lane, placement = Lane(mine, cache), {"workers": [home], "allow_other_workers": True}
+            if self.client is not None:  # submitted, not scattered, so that it survives its worker
+                lane = self.client.submit(_unwrap, _Opaque(lane), pure=False, **placement)
+            lanes.append((lane, [block.span for block in mine], placement))
+        return lanes
+
+    def _holding_lanes(self, array: da.Array) -> list[tuple[Any, list[tuple[int, int]], dict]]:
+        """Where blocks depend on each other or are on the cluster already, Dask computes them once and holds them."""
+        array = array.rechunk(
+            {0: max(1, HELD_LANE_BYTES // (8 * self.shape[1])), **dict.fromkeys(range(1, array.ndim), -1)}
+        )
+        starts = np.cumsum((0, *array.chunks[0])).tolist()
+        lanes = [
+            dask.delayed(_holding_lane)(chunk, start)
+            for chunk, start in zip(array.to_delayed().flat, starts, strict=False)
+        ]
+        held = dask.compute(*lanes) if self.client is None else self.client.compute(lanes)
+        return [(lane, [(starts[i], starts[i + 1])], {}) for i, lane in enumerate(held)]
+
+
+class _Opaque:
+    """Keeps Dask from searching a value for tasks."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _unwrap(parcel: _Opaque) -> Any:
+    return parcel.value
+
+
+def _apply(function: Callable[..., Any], arguments: _Opaque) -> Any:
+    return function(*arguments.value)
+
+
+def _run_lane(lane: Lane, jobs: _Opaque) -> list[Any]:
+    return lane.run(jobs.value)
+
+
+def _merge(first: list[Any], second: list[Any] | None = None) -> list[Any]:
+    if second is None:
+        return first
+    return [b if a is None else a if b is None else a + b for a, b in zip(first, second, strict=True)]
+
+
+def _holding_lane(values: np.ndarray, start: int) -> Lane:
+    return Lane(
+        [Block(start, values.shape, _float_type(values.dtype), {"held": (slice(None),)}, {"held": values})], False
+    )
+
+
+def _float_type(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float32 if dtype == np.float32 else np.float64)
+
+
+def _blocks(array: da.Array) -> list[Block]:
+    edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
+    dtype = _float_type(array.dtype)
+    most_rows = BLOCK_BYTES // (dtype.itemsize * math.prod(array.shape[1:]))
+    most_rows = min(most_rows, array.shape[0] // (4 * CPU_COUNT))
+    blocks = []
+    for group in _groups(array.chunks[0], most_rows):
+        start, places = edges[0][group.start], {}
+        for row in group:
+            for rest in np.ndindex(array.numblocks[1:]):
+                others = (slice(edge[i], edge[i + 1]) for edge, i in zip(edges[1:], rest, strict=True))
+                places[array.name, row, *rest] = (slice(edges[0][row] - start, edges[0][row + 1] - start), *others)
+        if n_rows := edges[0][group.stop] - start:
+            blocks.append(Block(start, (n_rows, *array.shape[1:]), dtype, places, {}))
+    return blocks
+
+
+def _groups(sizes: Sequence[int], most: int) -> Iterator[range]:
+    first = filled = 0
+    for index, size in enumerate(sizes):
+        if filled and filled + size > most:
+            yield range(first, index)
+            first, filled = index, 0
+        filled += size
+    yield range(first, len(sizes))
+
+
+def _give_own_graphs(array: da.Array, blocks: list[Block]) -> bool:
+    """Fill in each block's graph. False if that would repeat much work, or the chunks are on the cluster."""
+    if futures_of(array):
+        return False
+    from dask._task_spec import convert_legacy_graph
+
+    keys = list(flatten(array.__dask_keys__()))
+    graph = convert_legacy_graph(dict(array.__dask_optimize__(array.__dask_graph__(), keys)))
+    uses: Counter[Any] = Counter()
+    for block in blocks:
+        pending = list(block.places)
+        while pending:
+            key = pending.pop()
+            if key not in block.graph:
+                node = block.graph[key] = graph[key]
+                pending.extend(node.dependencies)
+                uses[key] += isinstance(node, Task)
+                if uses[key] > MOST_REREADS:
+                    return False
+    return True

@@ -1,0 +1,44 @@
+"""What is classified, by what, and on which folds."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from eegflow.options.cluster import ClusterOptions
+
+
+class LabelOptions(ClusterOptions):
+    """Which windows count, and which of them are positive."""
+
+    task: Literal["detection", "prediction"] = Field("detection", description="Find seizures, or the time before them.")
+    seizure_share: float = Field(0.5, gt=0, le=1, description="The share of a window that makes it a seizure window.")
+    horizon: float = Field(300, ge=0, description="Prediction: least seconds from a window's end to the onset.")
+    preseizure: float = Field(1800, gt=0, description="Prediction: seconds before the horizon that are positive.")
+    gap: float = Field(3600, ge=0, description="Prediction: seconds after a seizure that are left out.")
+    max_flat: float = Field(1, ge=0, le=1, description="Leave out windows with a larger flat share, over channels.")
+    max_clipped: float = Field(1, ge=0, le=1, description="Leave out windows with a larger clipped share.")
+
+
+class EvaluateOptions(LabelOptions):
+    protocol: Literal["subject-wise", "official", "personal", "cross-corpus", "published"] = Field(
+        "subject-wise", description="How windows are split into training and test sides."
+    )
+    folds: int | None = Field(None, ge=2, description="Folds. Default: 5, and 10 under the published protocol.")
+    test_on: str | None = Field(None, description="The one split, corpus or (if personal) subject to test on.")
+    variance_percentile: float = Field(70, gt=0, le=100, description="Percent of features the variance filter keeps.")
+    variance_rule: Literal["raw", "relative"] = Field(
+        "raw", description="Filter by standard deviation, as the paper does, or by its ratio to the root mean square."
+    )
+    selector: str = Field("rfe", description="rfe, backfs (RFE, then backward elimination), none, or a study's.")
+    keep: int = Field(200, ge=1, description="Features that the selector keeps.")
+    rfe_step: float | None = Field(
+        None, gt=0, description="Features that RFE removes a step, or a share. Default: 1, and 0.1 over 2000 windows."
+    )
+    classifier: str = Field(
+        "svm", description="svm, logistic, naive-bayes, random-forest, gradient-boosting, knn or detector."
+    )
+    c: float | None = Field(None, gt=0, description="C of the linear models. Default: 1 / the features kept.")
+    sample_size: int = Field(20_000, ge=20, description="Most training windows for a step that cannot be streamed.")
+    cache: bool = Field(True, description="Let workers keep the blocks of a large cube that fit in their memory.")
+    shuffle_labels: bool = Field(False, description="The control for leaks: shuffle the labels, and expect chance.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Seed of the folds, samples, shuffle and intervals.")

@@ -1,0 +1,69 @@
+"""Which windows of a cube can be learnt from, and their labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from eegflow.core.errors import EegflowError, UsageError
+from eegflow.options.evaluate import LabelOptions
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """`labels` has a value for every row of the cube; only those at `rows` mean anything."""
+
+    rows: np.ndarray
+    labels: np.ndarray
+    left_out: dict[str, int]  # windows, by cause
+
+
+def window_values(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:
+    if name not in cube.variables:
+        raise UsageError(f"the cube has no {name!r} for its windows, which {needed_for} needs")
+    if not set(cube[name].dims) <= {"window"}:
+        raise UsageError(f"the cube's {name!r} must have one value a window, but has dimensions {cube[name].dims}")
+    return np.broadcast_to(cube[name].to_numpy(), cube.sizes["window"])
+
+
+def label_windows(cube: xr.Dataset, settings: LabelOptions) -> Labelled:
+    """Raises, saying why, unless both classes are left."""
+    share = window_values(cube, "seizure", "labelling").astype(float)
+    if ((share < 0) | (share > 1)).any():
+        raise UsageError("the cube's 'seizure' must be a share from 0 to 1, or NaN where a window is unlabelled")
+    causes = {"unlabelled": np.isnan(share)}
+    if settings.task == "detection":
+        labels = share >= settings.seizure_share
+    else:
+        ahead, behind = (window_values(cube, name, "prediction") for name in ("to_seizure", "since_seizure"))
+        labels = (ahead >= settings.horizon) & (ahead < settings.horizon + settings.preseizure)
+        causes |= {"in a seizure": share > 0, "inside the horizon": ahead < settings.horizon}
+        causes["after a seizure"] = behind < settings.gap
+    for name, most in ("flat", settings.max_flat), ("clipped", settings.max_clipped):
+        if most < 1:
+            if name not in cube.variables:
+                raise UsageError(f"the cube has no {name!r} shares, which max_{name} needs")
+            shares = cube[name]
+            causes[name] = shares.mean([dim for dim in shares.dims if dim != "window"]).to_numpy() > most
+    usable, left_out = np.ones(len(share), bool), {}
+    for cause, windows in causes.items():
+        if count := int(np.count_nonzero(windows & usable)):
+            left_out[cause] = count
+        usable &= ~windows
+    labelled = Labelled(np.flatnonzero(usable), labels & usable, left_out)
+    _need_both_classes(labelled, settings)
+    return labelled
+
+
+def _need_both_classes(labelled: Labelled, settings: LabelOptions) -> None:
+    n_windows, n_positive = len(labelled.rows), np.count_nonzero(labelled.labels)
+    if 0 < n_positive < n_windows:
+        return
+    positive = "seizure" if settings.task == "detection" else "pre-seizure window"
+    fault = f"no {'background' if n_positive else positive} among the cube's {n_windows:,} usable windows"
+    message = f"{fault if n_windows else 'the cube has no usable window'}, so there is nothing to learn"
+    if labelled.left_out:
+        message += f" (left out: {', '.join(f'{count:,} {cause}' for cause, count in labelled.left_out.items())})"
+    if settings.task == "prediction":
+        message += "; short recordings need a shorter horizon, preseizure and gap"
+    raise EegflowError(message)

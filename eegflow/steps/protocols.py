@@ -1,0 +1,180 @@
+"""Each protocol's folds, as rows of the cube."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eegflow.core.errors import EegflowError, UsageError, unknown_choice
+from eegflow.learn.folds import Fold, forward_folds, grouped_folds, has_both_classes, stratified_folds
+from eegflow.options.evaluate import EvaluateOptions
+from eegflow.steps.labels import Labelled, window_values
+
+DEFAULT_FOLDS = 5
+PAPER_FOLDS = 10
+
+
+@dataclass
+class Plan:
+    folds: list[Fold]
+    notes: list[str] = field(default_factory=list)
+
+
+def names_of(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:
+    """A coordinate as strings, with "" for what is missing."""
+    codes, names = pd.factorize(np.array(window_values(cube, name, needed_for)))
+    return np.array([*map(str, names), ""], object)[codes]
+
+
+def subjects_of(cube: xr.Dataset) -> np.ndarray:
+    return names_of(
+        cube,
+        "subject" if "subject" in cube.variables or "recording" not in cube.variables else "recording",
+        "evaluation",
+    )
+
+
+def plan_folds(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    if settings.test_on is not None and settings.protocol in ("subject-wise", "published"):
+        raise UsageError("test_on goes with the official, cross-corpus and personal protocols")
+    return PROTOCOLS[settings.protocol](cube, labelled, settings)
+
+
+def check_training_sides(plan: Plan, labels: np.ndarray) -> None:
+    for fold in plan.folds:
+        if not has_both_classes(labels[fold.train]):
+            missing = "background" if labels[fold.train].any() else "seizure"
+            raise EegflowError(
+                f"fold {fold.name} has one class to train on: all of the {missing} windows are on its test side; "
+                "at least two subjects need each class"
+            )
+
+
+def _within(rows: np.ndarray, folds: list[Fold], prefix: str = "") -> list[Fold]:
+    return [Fold(prefix + fold.name, rows[fold.train], rows[fold.test]) for fold in folds]
+
+
+def _subject_wise(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    rows, notes = labelled.rows, []
+    groups, unit = subjects_of(cube)[rows], "subjects"
+    if len(set(groups)) < 2:
+        if "recording" not in cube.variables or len(set(groups := names_of(cube, "recording", "")[rows])) < 2:
+            raise EegflowError("too few subjects: folds need two subjects, or two recordings of one")
+        unit = "recordings"
+    elif "" in groups:
+        raise UsageError("some windows name no subject, so they cannot be kept apart from their own person's")
+    if unit == "recordings" or "subject" not in cube.variables or _one_recording_each(cube, rows, groups):
+        notes.append(
+            "The cube does not tell several subjects apart, so folds keep recordings whole instead. "
+            "One person may be on both sides: this is not a score for a new patient."
+        )
+    wanted = settings.folds or DEFAULT_FOLDS
+    folds = grouped_folds(groups, labelled.labels[rows], wanted, settings.seed)
+    if len(folds) < wanted:
+        notes.append(f"There are only {len(folds)} {unit}, so {len(folds)} folds were made, not {wanted}.")
+    return Plan(_within(rows, folds), notes)
+
+
+def _one_recording_each(cube: xr.Dataset, rows: np.ndarray, subjects: np.ndarray) -> bool:
+    """Whether a corpus that names no patients has given each recording a subject of its own."""
+    if "corpus" in cube.variables and "bonn" in set(names_of(cube, "corpus", "")[rows]):
+        return True
+    return "recording" in cube.variables and bool((names_of(cube, "recording", "")[rows] == subjects).all())
+
+
+def _published(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    folds = stratified_folds(labelled.labels[labelled.rows], settings.folds or PAPER_FOLDS, settings.seed)
+    note = (
+        "The published protocol selects features on every window and puts each person on both sides of a fold. "
+        "It scores high on pure noise. Only the honest figure beside it says how a model does on a new patient."
+    )
+    return Plan(_within(labelled.rows, folds), [note])
+
+
+def _held_out(name: str, train: np.ndarray, test: np.ndarray, subjects: np.ndarray, notes: list[str]) -> Fold:
+    shared = set(subjects[train]) & set(subjects[test]) - {""}
+    if shared:
+        notes.append(f"Left out of training because they are also in {name}: {', '.join(sorted(shared))}.")
+        train = train[~pd.Series(subjects[train]).isin(shared).to_numpy()]
+    if not len(train):
+        raise EegflowError(f"no subject outside {name} is left to train on")
+    return Fold(name, train, test)
+
+
+def _official(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    rows = labelled.rows
+    splits = names_of(cube, "split", "the official protocol")[rows]
+    others = sorted(set(splits) - {"train", ""})
+    if "train" not in splits or not others:
+        found = ", ".join(sorted(set(splits) - {""})) or "none"
+        raise UsageError(f"the official protocol needs a train split and another, as in TUSZ; this cube has {found}")
+    tested = settings.test_on or next((name for name in ("eval", "test") if name in others), others[0])
+    if tested not in others:
+        raise unknown_choice("split to test on", tested, others)
+    notes = [f"Trained on the train split and tested on the {tested} split."]
+    return Plan([_held_out(tested, rows[splits == "train"], rows[splits == tested], subjects_of(cube), notes)], notes)
+
+
+def _cross_corpus(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    rows = labelled.rows
+    corpora = names_of(cube, "corpus", "the cross-corpus protocol")[rows]
+    names = sorted(set(corpora))
+    if len(names) < 2:
+        raise UsageError(f"the cross-corpus protocol needs two corpora in one cube; this one has only {names[0]}")
+    if settings.test_on not in (None, *names):
+        raise unknown_choice("corpus to test on", settings.test_on, names)
+    subjects, notes = subjects_of(cube), list[str]()
+    tested = [settings.test_on] if settings.test_on else names
+    return Plan([_held_out(n, rows[corpora != n], rows[corpora == n], subjects, notes) for n in tested], notes)
+
+
+def _personal(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
+    people = pd.Series(labelled.rows).groupby(subjects_of(cube)[labelled.rows])
+    if settings.test_on not in (None, *people.groups):
+        raise unknown_choice("subject to test on", settings.test_on, map(str, people.groups))
+    folds, unordered, too_few = [], [], []
+    for subject, members in people:
+        if settings.test_on not in (None, subject):
+            continue
+        rows = members.to_numpy()
+        if (times := _seconds(cube, rows)) is None:
+            unordered.append(str(subject))
+            continue
+        length = float(cube.attrs.get("length", 1e-3))
+        own = forward_folds(times, labelled.labels[rows], length, settings.folds or DEFAULT_FOLDS)
+        folds += _within(rows, own, f"{subject}/")
+        if not own:
+            too_few.append(str(subject))
+    causes = {
+        "their recordings cannot be ordered in time": unordered,
+        "they lack two seizures with background between them": too_few,
+    }
+    refusals = [f"{_some(subjects)}: {cause}" for cause, subjects in causes.items() if subjects]
+    if not folds:
+        raise EegflowError(f"the personal protocol is refused for {'; and for '.join(refusals)}")
+    return Plan(folds, [f"Not evaluated: {refusal}." for refusal in refusals])
+
+
+def _seconds(cube: xr.Dataset, rows: np.ndarray) -> np.ndarray | None:
+    """When each of one person's windows starts, or None if that is not known."""
+    if "time" in cube.variables and not pd.isna(times := window_values(cube, "time", "")[rows]).any():
+        elapsed = times - times.min()
+        return elapsed / np.timedelta64(1, "s") if elapsed.dtype.kind == "m" else elapsed.astype(float)
+    if {"onset", "recording"} <= set(cube.variables) and len(set(window_values(cube, "recording", "")[rows])) == 1:
+        return window_values(cube, "onset", "")[rows].astype(float)
+    return None
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+PROTOCOLS: dict[str, Callable[[xr.Dataset, Labelled, EvaluateOptions], Plan]] = {
+    "subject-wise": _subject_wise,
+    "official": _official,
+    "personal": _personal,
+    "cross-corpus": _cross_corpus,
+    "published": _published,
+}

@@ -1,0 +1,29 @@
+"""An evaluation as files in a workspace."""
+
+import json
+from typing import Any
+
+import xarray as xr
+
+from eegflow.core.errors import EegflowError
+from eegflow.features import Bank
+from eegflow.learn.evaluation import Evaluation
+from eegflow.steps.protocols import subjects_of
+from eegflow.store.workspace import Workspace
+
+
+def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> None:
+    """Write the result's files to a new folder, and list them in `result.saved`."""
+    rows = result.windows["row"].to_numpy()
+    windows = result.windows.assign(**{name: cube[name].to_numpy()[rows] for name in ("recording", "onset")})
+    files = {"windows.parquet": windows.to_parquet(index=False)}
+    if selection := result.selection:
+        try:
+            bank = Bank.from_dict(json.loads(cube.attrs["bank"])).select_cells(selection)
+            if hasattr(bank, "to_toml"):
+                files["selection.toml"] = bank.to_toml().encode()
+        except EegflowError as error:  # as when a user's feature is not installed here; the scores still stand
+            result.notes.append(f"The selection was not saved as a bank: {error}")
+    files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
+    folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
+    result.saved = {name: f"{folder}/{name}" for name in files}
