@@ -10,16 +10,15 @@ from typing import Annotated, NoReturn
 import typer
 
 from eegflow import __version__
-from eegflow.cli.frame import COMMANDS
+from eegflow.cli.frame import COMMANDS, FAILED, INTERRUPTED, WRONG_USAGE, printable
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.core.progress import stderr
 
 # In the order of the help page.
 COMMAND_MODULES = [
     "stages",
+    "evaluate",
 ]
-
-FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 
 def build_app() -> typer.Typer:
@@ -64,20 +63,15 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    stderr.print(f"eegflow: {_printable(message)}")
+    stderr.print(f"eegflow: {printable(message)}")
     sys.exit(status)
-
-
-def _printable(text: str) -> str:
-    """Names come from other people's files, so their control characters must not reach the terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 class _Handler(logging.Handler):
     """Prints through the console of the progress bar, so that the two do not overwrite each other."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        stderr.print(("warning: " if record.levelno >= logging.WARNING else "") + _printable(record.getMessage()))
+        stderr.print(("warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()))
 
 
 def _log_to_stderr() -> None:

@@ -18,7 +18,7 @@ from rich.console import Console
 from eegflow.cli.config import read_config
 from eegflow.options.base import Options
 
-FILES_SKIPPED = 3
+FAILED, WRONG_USAGE, FILES_SKIPPED, INTERRUPTED = 1, 2, 3, 130
 
 Workspace = Annotated[str, typer.Argument(metavar="WORKSPACE", help="A folder or an s3:// URL.", show_default=False)]
 Source = Annotated[
@@ -31,6 +31,7 @@ class Outcome:
     json: dict[str, Any]
     text: Any  # a string, which is printed as it is, or a Rich renderable
     skipped: bool = False
+    failed: bool = False
 
 
 COMMANDS: dict[str, Callable[..., None]] = {}
@@ -60,9 +61,12 @@ def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
             print(json.dumps(outcome.json, indent=2, allow_nan=False))
         else:
             console = Console(markup=False, highlight=False, emoji=False)
-            console.print(outcome.text, soft_wrap=isinstance(outcome.text, str))
-        if outcome.skipped:
-            raise typer.Exit(FILES_SKIPPED)
+            plain = isinstance(outcome.text, str)
+            console.print(
+                "\n".join(map(printable, outcome.text.split("\n"))) if plain else outcome.text, soft_wrap=plain
+            )
+        if outcome.failed or outcome.skipped:
+            raise typer.Exit(FAILED if outcome.failed else FILES_SKIPPED)
 
     config_flag = typer.Option("--config", metavar="FILE.toml", help="Options as TOML keys. Flags win.")
     json_flag = typer.Option("--json", help="Print one JSON object.")
@@ -117,3 +121,8 @@ def _help(field: FieldInfo, kinds: list[Any]) -> str:
 
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def printable(text: str) -> str:
+    """Names come from other people's files, so their control characters must not reach the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

@@ -12,10 +12,13 @@ _PREFIX = re.compile(r"^EEG[\s_:-]*(?=\S)")
 def electrodes_of(label: str) -> tuple[str, str]:
     """The two ends of a channel, in one spelling: `EEG T3-Ref` gives (T7, REF), and so does a bare `T3`."""
     name = _PREFIX.sub("", label.strip().upper())
-    # A third part numbers a duplicate (T8-P8-0); dots pad some labels (C3..).
-    first, second, *_ = [part.strip(" .") for part in re.split(r"[-:–]", name)] + [""]
-    second = "" if len(second) == 1 and second.isdigit() else second
-    return SYNONYMS.get(first, first), SYNONYMS.get(second, second) or COMMON_REFERENCE
+    parts = [part.strip(" .") for part in re.split(r"[-:–]", name)]  # dots pad some labels (C3..)
+    parts = [SYNONYMS.get(part, part) for part in parts]
+    if len(parts) > 1 and is_scalp(parts[0]) and parts[-1] in ("0", "1", "2"):
+        parts.pop()  # the number of a duplicate (T8-P8-0)
+    if len(parts) == 2 and all(parts):
+        return parts[0], parts[1]
+    return "-".join(parts), COMMON_REFERENCE
 
 
 def is_scalp(electrode: str) -> bool:

@@ -16,3 +16,4 @@ class IngestOptions(ClusterOptions):
     name: str | None = Field(
         None, pattern=r"^[^/\\,]+$", description="The source's name in the workspace. Default: its folder's."
     )
+    restore: bool = Field(False, description="Take in again what `remove` took out of this source.")

@@ -1,0 +1,56 @@
+"""Which of a workspace's sources a folder is."""
+
+import logging
+import posixpath
+from collections.abc import Callable
+
+from distributed import Client
+
+from eegflow.core.errors import UsageError
+from eegflow.corpora import Corpus
+from eegflow.steps.convert import Probe, probe_file
+from eegflow.steps.tasks import map_files
+from eegflow.store.catalog import Catalog
+
+log = logging.getLogger(__name__)
+
+FILES_COMPARED = 9
+
+
+def recording_id(source: str, relative: str) -> str:
+    return f"{source}/{posixpath.splitext(relative)[0]}"
+
+
+def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Callable[[], Client]) -> str:
+    """The stored name of this folder, if it is known here or has moved here; else a name that is free."""
+    root = str(corpus.root)
+    candidates = [name for name in reversed(catalog.sources) if given in (None, name)]
+    for name in candidates:
+        if catalog.sources[name].root == root:
+            return name
+    for name in candidates:
+        if _holds_the_files_of(catalog, name, corpus, client):
+            log.info("%s is the source %s, last seen at %s", root, name, catalog.sources[name].root)
+            return name
+    name = given or corpus.root.name or corpus.kind
+    if any(recording.source == name for recording in catalog.recordings.values()):
+        known = catalog.sources[name].root
+        if not known.startswith(f"{root}/"):  # the folder above a known one takes its recordings over
+            raise UsageError(
+                f"{root}: the source named {name!r} came from {known} and has other content; "
+                "give this one another name with --name"
+            )
+    return name
+
+
+def _holds_the_files_of(catalog: Catalog, name: str, corpus: Corpus, client: Callable[[], Client]) -> bool:
+    """Whether most of a sample of the paths that both have hold the same content. A few may have been replaced."""
+    shared = [file for file in corpus.files if recording_id(name, file.relative) in catalog.recordings]
+    sample = shared[:: -(-len(shared) // FILES_COMPARED)] if shared else []
+    stored = {file.relative: catalog.recordings[recording_id(name, file.relative)] for file in sample}
+    alike = [file for file in sample if file.size == stored[file.relative].size]
+    if not alike or 2 * len(alike) < len(sample):
+        return False
+    probes = map_files(client(), probe_file, [(f.path, f.relative) for f in alike], [f.size for f in alike])
+    same = sum(isinstance(p, Probe) and p.fingerprint == stored[relative].fingerprint for (_, relative), p in probes)
+    return 2 * same >= len(sample)

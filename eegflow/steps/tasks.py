@@ -1,0 +1,79 @@
+"""Feeds tasks to a cluster a few at a time, so that neither the scheduler nor the client holds a whole corpus."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any, TypeVar
+
+from distributed import Client, Future, KilledWorker, as_completed
+from distributed.client import FutureCancelledError
+
+from eegflow.core.errors import EegflowError
+from eegflow.steps.cluster import thread_count
+
+Tag = TypeVar("Tag")
+Item = TypeVar("Item")
+
+TASKS_PER_THREAD = 3
+TASKS_BETWEEN_HEAD_COUNTS = 16  # asking the scheduler is a round trip
+ITEMS_PER_TASK = 16
+BYTES_PER_TASK = 32 * 2**20
+
+
+def finished(client: Client, submissions: Iterable[tuple[Tag, Future]]) -> Iterator[tuple[Tag, Any]]:
+    """Yield each tag with its task's result as it ends. `submissions` is a generator, and is drawn on as room frees."""
+    waiting = iter(submissions)
+    running: dict[Future, Tag] = {}
+    arrivals = as_completed(loop=client.loop, with_results=True)
+    threads = since_count = 0
+    try:
+        while True:
+            if since_count <= 0:  # workers join and leave
+                threads = thread_count(client)
+                since_count = max(threads, TASKS_BETWEEN_HEAD_COUNTS)
+            for tag, future in islice(waiting, max(0, threads * TASKS_PER_THREAD - len(running))):
+                running[future] = tag
+                arrivals.add(future)
+            if not running:
+                return
+            future, result = next(arrivals)
+            if isinstance(result, FutureCancelledError):
+                raise result
+            since_count -= 1
+            yield running.pop(future), result
+    except KilledWorker:
+        raise EegflowError("a task killed every worker that tried it, which mostly means too little memory") from None
+    except FutureCancelledError:
+        raise EegflowError("the cluster went away; what was committed is kept, and the next run goes on") from None
+    finally:
+        if running and client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(running))
+
+
+def map_files(
+    client: Client, function: Callable[..., Any], items: Sequence[Item], sizes: Sequence[int], *shared: Any
+) -> Iterator[tuple[Item, Any]]:
+    """Yield each item with `function(item, *shared)`, in any order. Small files share a task."""
+    most = min(ITEMS_PER_TASK, max(1, len(items) // (4 * thread_count(client))))
+
+    def submissions() -> Iterator[tuple[Sequence[Item], Future]]:
+        first = 0
+        for stop in range(1, len(items) + 1):
+            if stop == len(items) or stop - first == most or sum(sizes[first:stop]) >= BYTES_PER_TASK:
+                group, first = items[first:stop], stop
+                yield group, client.submit(_each, _Call(function, group, shared), pure=False)
+
+    for group, results in finished(client, submissions()):
+        yield from zip(group, results, strict=True)
+
+
+class _Call:
+    """Hides the arguments from Dask, which would search them for futures and rebuild them."""
+
+    def __init__(self, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]) -> None:
+        self.function, self.items, self.shared = function, items, shared
+
+
+def _each(call: _Call) -> list[Any]:
+    return [call.function(item, *call.shared) for item in call.items]

@@ -1,0 +1,135 @@
+"""A cube's name: the pointer to its current generation, and the record of which rows were ever handed out."""
+
+import json
+import re
+import time
+import uuid
+from dataclasses import dataclass, field
+from typing import Self
+
+from eegflow.core.errors import DamagedStoreError, UsageError
+from eegflow.store import generation as generations
+from eegflow.store.folder import Folder
+from eegflow.store.generation import CubeSpec, Generation
+from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
+from eegflow.store.workspace import Workspace
+
+POINTER = "pointer.json"
+DEFAULT_CUBE = "default"
+GRACE_SECONDS = 24 * 3600.0
+
+_NAME = re.compile(r"\w[\w.+ -]{0,99}")
+
+
+@dataclass
+class Cube:
+    """Only the holder of the workspace's lock may call what writes."""
+
+    folder: Folder
+    current: str | None = None
+    draft: str | None = None  # a generation that is being filled to take the current one's place
+    reserved: dict[str, int] = field(default_factory=dict)  # by generation, the chunks that any run was ever given
+    retired: dict[str, float] = field(default_factory=dict)  # by generation, when it stopped being current
+    tag: str | None = None
+
+    @classmethod
+    def at(cls, workspace: Workspace, name: str) -> Self:
+        """The cube of this name, which need not exist yet."""
+        folder = _folder_of(workspace, name)
+        try:
+            content, tag = folder.read_tagged(POINTER)
+            pointer = json.loads(content)
+            check_format(pointer, folder.url)
+            return cls(folder, pointer["current"], pointer["draft"], pointer["reserved"], pointer["retired"], tag)
+        except (FileNotFoundError, NotADirectoryError):
+            return cls(folder)
+        except (ValueError, KeyError):
+            raise DamagedStoreError(f"{folder.locate(POINTER)}: damaged metadata") from None
+
+    @classmethod
+    def existing(cls, workspace: Workspace, name: str | None) -> Self:
+        """The cube of this name; without one, the default cube or the only one."""
+        cube = cls.at(workspace, DEFAULT_CUBE if name is None else name)
+        if cube.current:
+            return cube
+        cube.check_pointer()
+        names = [other for other in cube_names(workspace) if cls.at(workspace, other).current]
+        if not names:
+            raise UsageError(f"{workspace.url} has no cube; `eegflow extract` makes one")
+        if name is None and len(names) == 1:
+            return cls.at(workspace, names[0])
+        raise UsageError(f"{workspace.url} has no cube {cube.name!r}; name one of {', '.join(names)}")
+
+    @property
+    def name(self) -> str:
+        return self.folder.url.rpartition("/")[2]
+
+    def open(self) -> Generation:
+        if self.current is None:
+            raise UsageError(f"{self.folder.url}: there is no such cube")
+        return Generation.open(self.folder / self.current)
+
+    def start_draft(self, spec: CubeSpec, resume: bool = False) -> Generation:
+        """An empty generation that readers do not see yet; with `resume`, an earlier run's, if it is of this spec."""
+        if resume and self.draft and (draft := Generation.open(self.folder / self.draft)).spec == spec:
+            return draft
+        if self.tag is None:
+            self._save()  # so that generations without a pointer can only mean damage
+        draft = Generation.create(self.folder / f"{uuid.uuid4().hex[:12]}.zarr", spec, generations.CHUNK_ROWS)
+        self.draft = draft.name
+        self._save()
+        return draft
+
+    def publish_draft(self) -> None:
+        if self.current:
+            self.retired[self.current] = time.time()
+        self.current, self.draft = self.draft, None
+        self._save()
+
+    def reserve(self, generation: Generation, n_chunks: int) -> int:
+        """Return the first of `n_chunks` that no run was given before, so that no late write can land on them."""
+        first = max(self.reserved.get(generation.name, 0), generation.n_chunks)
+        self.reserved[generation.name] = first + n_chunks
+        self._save()
+        return first
+
+    def sweep(self, grace: float, keep_draft: bool) -> None:
+        """Delete the generations that were retired more than `grace` seconds ago, and those never published."""
+        names = self.folder.names()
+        self.retired = {name: since for name, since in self.retired.items() if time.time() - since < grace}
+        self.draft = self.draft if keep_draft else None
+        self.reserved = {name: count for name, count in self.reserved.items() if name in (self.current, self.draft)}
+        self._save()
+        for name in set(names) - {POINTER, self.current, self.draft, *self.retired}:
+            self.folder.delete(name)
+
+    def check_pointer(self) -> None:
+        if self.tag is None and any(name.endswith(".zarr") for name in self.folder.names()):
+            raise DamagedStoreError(f"{self.folder.locate(POINTER)}: the cube's pointer is missing")
+
+    def _save(self) -> None:
+        self.check_pointer()
+        self.tag = self.folder.swap(POINTER, self._pointer(), self.tag)
+
+    def _pointer(self) -> bytes:
+        pointer = {name: getattr(self, name) for name in ("current", "draft", "reserved", "retired")}
+        return json.dumps({FORMAT_KEY: FORMAT_VERSION} | pointer).encode()
+
+
+def drop_cube(workspace: Workspace, name: str) -> None:
+    """Delete a cube, even a damaged one. Its pointer is emptied first, so a crash leaves no half cube in sight."""
+    folder = _folder_of(workspace, name)
+    if not set(folder.names()) - {POINTER}:
+        raise UsageError(f"{workspace.url} has no cube {name!r}")
+    folder.replace(POINTER, Cube(folder)._pointer())
+    Cube.at(workspace, name).sweep(grace=0, keep_draft=False)
+
+
+def cube_names(workspace: Workspace) -> list[str]:
+    return [name for name in workspace.cubes.names() if _NAME.fullmatch(name)]
+
+
+def _folder_of(workspace: Workspace, name: str) -> Folder:
+    if not _NAME.fullmatch(name):
+        raise UsageError(f"cube name {name!r}: use up to 100 letters, digits, spaces and . + - _")
+    return workspace.cubes / name

@@ -1,0 +1,54 @@
+"""A stored recording as a lazy, labelled array."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eegflow.core.errors import EegflowError, UsageError
+from eegflow.core.recording import Header
+from eegflow.store.catalog import read_catalog
+from eegflow.store.signals import StoredSignal, channels_by_rate, main_channels, n_samples
+from eegflow.store.workspace import Location, Workspace
+
+
+def open_signal(workspace: Location, recording: str, *, sfreq: float | None = None) -> xr.DataArray:
+    """A recording's voltages as they were recorded: (channel, time) in µV, with `time` in seconds.
+
+    Of channels with one label the first is given. Where rates differ, `sfreq` picks another than the commonest.
+    """
+    space = Workspace.open(workspace)
+    entry = read_catalog(space).find(recording)
+    header = entry.header
+    rates = channels_by_rate(header)
+    if sfreq is not None and sfreq not in rates:
+        raise UsageError(f"{entry.id} has no channel at {sfreq:g} Hz, only at {', '.join(f'{r:g}' for r in rates)}")
+    by_label: dict[str, int] = {}
+    for index in main_channels(header) if sfreq is None else rates[sfreq]:
+        if header.channels[index].unit == "uV":
+            by_label.setdefault(header.channels[index].label, index)
+    if not by_label:
+        units = sorted({repr(channel.unit) for channel in header.channels})
+        raise EegflowError(f"{entry.id} has no such channel in a known unit of voltage; its units: {', '.join(units)}")
+    channels = list(by_label.values())
+    rate = header.channels[channels[0]].sfreq
+    width = StoredSignal(space, entry.signal, header).chunk_width(channels[0])
+    chunks = da.core.normalize_chunks((-1, width), (len(channels), n_samples(header, rate)))
+    meta = np.empty((0, 0))
+    values = da.map_blocks(_microvolts, space, entry.signal, header, tuple(channels), chunks=chunks, meta=meta)
+    time = np.concatenate([s.onset + np.arange(round(s.duration * rate)) / rate for s in header.segments])
+    return xr.DataArray(
+        values,
+        coords={"channel": list(by_label), "time": pd.Index(time, copy=False)},
+        dims=("channel", "time"),
+        name=entry.id,
+        attrs={"units": "µV", "sfreq": rate},
+    )
+
+
+def _microvolts(
+    workspace: Workspace, name: str, header: Header, channels: tuple[int, ...], block_info: dict
+) -> np.ndarray:
+    digital = StoredSignal(workspace, name, header).read(channels, *block_info[None]["array-location"][1])
+    gain, offset = np.array([(header.channels[index].gain, header.channels[index].offset) for index in channels]).T
+    return digital * gain[:, None] + offset[:, None]
