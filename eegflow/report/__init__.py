@@ -1,0 +1,1 @@
+"""Plots, and the HTML pages that are saved with results."""
