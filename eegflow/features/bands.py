@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,10 @@ import pywt
 
 from eegflow.core.errors import UsageError
 from eegflow.features.declaration import WAVELET_PART, check_name, shared
+from eegflow.features.kernels.simd import LANES
+from eegflow.features.kernels.wavelet import decompose
 from eegflow.features.series import Series
-from eegflow.features.spectra import flat_rows, fourier
+from eegflow.features.spectra import flat, fourier
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Band:
 
     def samples(self, raw: Series) -> np.ndarray:
         return raw.x
+
+    def lanes(self, raw: Series) -> np.ndarray | None:
+        """The samples in lanes, if they come about in that form."""
+        return None
 
     def length(self, n_samples: int) -> int:
         return n_samples
@@ -57,13 +64,25 @@ Band.kinds["Band"] = Band
 RAW = Band("raw")
 
 
+@cache
+def _filters(wavelet: str) -> np.ndarray:
+    return np.array(pywt.Wavelet(wavelet).filter_bank[:2])
+
+
 @shared
 def wavelet_level(series: Series, wavelet: str = "db4", level: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The approximation and the detail at one level."""
-    above = series.x if level == 1 else series.get(wavelet_level, wavelet=wavelet, level=level - 1)[0]
-    approximation, detail = pywt.dwt(above, wavelet, mode="symmetric")
-    flat = flat_rows(above)  # rounding would pass for signal in every feature that ignores scale
-    approximation[flat], detail[flat] = approximation[flat, :1], 0
+    """The approximation and the detail at one level, in lanes."""
+    above = series.lanes if level == 1 else series.get(wavelet_level, wavelet=wavelet, level=level - 1)[0]
+    filters = _filters(wavelet)
+    if above.shape[1] < filters.shape[1]:  # the edges are mirrored more than once
+        approximation, detail = map(series.to_lanes, pywt.dwt(series.to_rows(above), wavelet, mode="symmetric"))
+    else:
+        length = (above.shape[1] + filters.shape[1] - 1) // 2
+        approximation, detail = series.new_lanes(length), series.new_lanes(length)
+        decompose(above, filters, approximation, detail)
+    for row in series.get(flat):  # rounding would pass for signal in every feature that ignores scale
+        group, lane = divmod(row, LANES)
+        approximation[group, :, lane], detail[group, :, lane] = approximation[group, 0, lane], 0
     return approximation, detail
 
 
@@ -86,15 +105,20 @@ class WaveletBand(Band):
 
     def samples(self, raw: Series) -> np.ndarray:
         is_detail = self.part[0] == "d"
-        values = raw.get(wavelet_level, wavelet=self.wavelet, level=self.level)[is_detail]
+        values = raw.to_rows(self._coefficients(raw))
         if not self.reconstructed:
             return values
         for level in reversed(range(self.level)):
             parts = (None, values) if is_detail and level == self.level - 1 else (values, None)
             values = pywt.idwt(*parts, self.wavelet, mode="symmetric")[:, : self._length(raw.x.shape[1], level)]
-        flat = flat_rows(raw.x)
-        values[flat] = 0 if is_detail else raw.x[flat, :1]
+        values[raw.get(flat)] = 0 if is_detail else raw.x[raw.get(flat), :1]
         return values
+
+    def lanes(self, raw: Series) -> np.ndarray | None:
+        return None if self.reconstructed else self._coefficients(raw)
+
+    def _coefficients(self, raw: Series) -> np.ndarray:
+        return raw.get(wavelet_level, wavelet=self.wavelet, level=self.level)[self.part[0] == "d"]
 
     def length(self, n_samples: int) -> int:
         return n_samples if self.reconstructed else self._length(n_samples, self.level)
@@ -107,7 +131,7 @@ class WaveletBand(Band):
         return (top / 2, top) if self.part[0] == "d" else (0.0, top / 2)
 
     def _length(self, n_samples: int, level: int) -> int:
-        taps = pywt.Wavelet(self.wavelet).dec_len
+        taps = _filters(self.wavelet).shape[1]
         for _ in range(level):
             n_samples = (n_samples + taps - 1) // 2
         return n_samples

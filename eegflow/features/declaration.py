@@ -172,11 +172,7 @@ def _declare(
         min_samples=min_samples,
     )
     declared.settle({})
-    if step.built_in and step.name in registry.built_in_features:
-        other = registry.built_in_features[step.name].function.__module__
-        if other != function.__module__:
-            raise ValueError(f"{other} already declares the feature {step.name}")
-    (registry.built_in_features if step.built_in else registry.user_features)[step.name] = declared
+    _register(declared, registry.built_in_features if step.built_in else registry.user_features)
     return declared
 
 
@@ -187,14 +183,27 @@ def shared(function: Callable[..., Any]) -> Step:
     A parameter gets the value that the asking feature has under the same name, else its own default.
     """
     step = _step(function, None, {}, vectorized=True)
-    (_built_in_steps if step.built_in else _user_steps)[step.name] = step
+    _register(step, _built_in_steps if step.built_in else _user_steps)
     return step
+
+
+def _register(step: Step, known: dict[str, Any]) -> None:
+    """A user may declare a name again, as when a notebook's cell runs twice. Two modules of ours may not share one."""
+    if step.built_in and (other := known.get(step.name, step).function.__module__) != step.function.__module__:
+        raise ValueError(f"{other} already declares {step.name}")
+    known[step.name] = step
 
 
 def check_name(what: str, name: object) -> str:
     if not (isinstance(name, str) and NAME.fullmatch(name)):
         raise UsageError(f"{name!r} cannot name a {what}: use a letter, then letters, digits and underscores")
     return name
+
+
+def check_whole(name: str, value: Any, least: int, most: int = 10**6) -> None:
+    """For a feature's `min_samples`, which sees the parameters before any kernel does."""
+    if type(value) is not int or not least <= value <= most:
+        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
 
 
 def _step(function: Callable[..., Any], name: str | None, given: Mapping[str, Any], vectorized: bool) -> Step:

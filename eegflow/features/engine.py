@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from eegflow.core.errors import EegflowError
+from eegflow.features.arena import Arena, borrowed_arena
 from eegflow.features.bands import RAW, Band
 from eegflow.features.entry import Entry
+from eegflow.features.kernels.lanes import copy_finite
+from eegflow.features.kernels.simd import LANES
 from eegflow.features.series import Series
 
 # Large enough to hide Python's overhead, small enough for the processor's last cache.
@@ -39,7 +42,7 @@ class _Call:
         """(row, output)"""
         feature, parameters = self.entry.feature, self.entry.parameters
         inputs = series.inputs(feature, parameters | {f"band {band.name}": band for band in self.entry.other_bands})
-        shape = (len(series.raw.x), len(feature.outputs) or 1)
+        shape = (series.n_rows, len(feature.outputs) or 1)
         if feature.vectorized:
             result = feature.function(*inputs, **parameters)
             values = np.stack(result, axis=-1) if isinstance(result, tuple) else np.asarray(result)
@@ -64,24 +67,35 @@ def _row(value: Any, row: int) -> Any:
 def compute(entries: Sequence[Entry], x: np.ndarray, sfreq: float, channels: Sequence[str] | None) -> np.ndarray:
     n_windows, n_channels, n_samples = x.shape
     result = np.full((n_windows, n_channels, len(entries)), np.nan, np.float32)
-    rows_in_a_block = max(8, SAMPLES_IN_A_BLOCK // n_samples // 8 * 8)
+    most_rows = max(LANES, SAMPLES_IN_A_BLOCK // n_samples // LANES * LANES)
     empty = {band for band in {entry.band for entry in entries} if band.is_empty(n_samples, sfreq)}
     with np.errstate(all="ignore"):
         for columns, group in _channel_groups(entries, n_channels, channels).items():
             calls = _calls([(column, entries[column]) for column in columns if entries[column].band not in empty])
-            for start in range(0, n_windows * len(group) if calls else 0, rows_in_a_block):
-                window, member = np.divmod(
-                    np.arange(start, min(start + rows_in_a_block, n_windows * len(group))), len(group)
-                )
-                channel = np.take(group, member)
-                rows = np.ascontiguousarray(x[window, channel], dtype=np.float64)
-                finite = np.isfinite(rows).all(axis=1)
-                if not finite.all():
-                    rows, window, channel = rows[finite], window[finite], channel[finite]
-                if len(rows):
-                    result[window, channel] = _block(calls, rows, sfreq, window, len(entries)).T
+            n_rows = n_windows * len(group) if calls else 0
+            for start in range(0, n_rows, most_rows):
+                windows, members = np.divmod(np.arange(start, min(start + most_rows, n_rows)), len(group))
+                with borrowed_arena() as arena:
+                    rows, cells = _finite_rows(x, windows, np.take(group, members), arena)
+                    if len(rows):
+                        result[cells] = _block(calls, rows, sfreq, cells[0], len(entries), arena).T
     result[np.isinf(result)] = np.nan
     return result
+
+
+def _finite_rows(
+    x: np.ndarray, windows: np.ndarray, channels: np.ndarray, arena: Arena
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """Those of the rows that hold neither NaN nor infinity, and their windows and channels."""
+    rows = arena.empty((len(windows), x.shape[2]))
+    if x.dtype == np.float64 and x.strides[2] == x.itemsize and x.flags.aligned:
+        source, offsets = x, windows * x.strides[0] + channels * x.strides[1]
+    else:
+        rows[:] = x[windows, channels]
+        source, offsets = rows, np.arange(len(rows)) * rows.strides[0]
+    kept = np.empty(len(rows), np.int64)
+    kept = kept[: copy_finite(source[(0,) * (source.ndim - 1)], offsets // rows.itemsize, rows, kept)]
+    return rows[: len(kept)], (windows[kept], channels[kept])
 
 
 def _channel_groups(
@@ -107,11 +121,11 @@ def _calls(entries: list[tuple[int, Entry]]) -> dict[Band, list[_Call]]:
 
 
 def _block(
-    calls: dict[Band, list[_Call]], rows: np.ndarray, sfreq: float, windows: np.ndarray, n_columns: int
+    calls: dict[Band, list[_Call]], rows: np.ndarray, sfreq: float, windows: np.ndarray, n_columns: int, arena: Arena
 ) -> np.ndarray:
     """(column, row)"""
     block = np.full((n_columns, len(rows)), np.nan, np.float32)
-    raw = Series(RAW, sfreq, rows)
+    raw = Series(RAW, sfreq, rows, arena)
     for band, band_calls in calls.items():
         series = _series(band, raw)
         for call in band_calls:
@@ -127,7 +141,7 @@ def _block(
 
 
 def _series(band: Band, raw: Series) -> Series:
-    return raw if band == RAW else Series(band, band.rate(raw.sfreq), raw)
+    return raw if band == RAW else Series(band, band.rate(raw.sfreq), raw, raw.arena)
 
 
 def _blame(call: _Call, rows: np.ndarray, sfreq: float, windows: np.ndarray, error: Exception) -> FeatureError:
@@ -135,7 +149,8 @@ def _blame(call: _Call, rows: np.ndarray, sfreq: float, windows: np.ndarray, err
     window = windows[0]
     for index in range(len(rows)):
         try:
-            call.values(_series(call.entry.band, Series(RAW, sfreq, rows[index : index + 1])))
+            with borrowed_arena() as arena:
+                call.values(_series(call.entry.band, Series(RAW, sfreq, rows[index : index + 1], arena)))
         except Exception as own:
             window, error = windows[index], own
             break

@@ -1,52 +1,90 @@
 """Fractal dimensions and scaling exponents."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from eegflow.features.declaration import feature
+from eegflow.features.declaration import check_whole, feature
+from eegflow.features.kernels.moments import CURVE_LENGTH, MEAN, REACH, TURNS
+from eegflow.features.kernels.scaling import curve_lengths, fluctuations, log_slope, rescaled_ranges
+from eegflow.features.series import Series
+from eegflow.features.statistical import differences, moments
 
 
-def _slope(sizes: np.ndarray, values: list[np.ndarray]) -> np.ndarray:
-    u = np.log(sizes) - np.log(sizes).mean()
-    return (np.log(np.stack(values, -1)) * u).sum(-1) / (u @ u)
+def _exponent(series: Series, scales: np.ndarray, measures: np.ndarray, needed: int) -> np.ndarray:
+    """The slope of log measure on log scale, where at least `needed` measures are above zero."""
+    slope, used = series.run(log_slope, 2, scales, series.padded(measures).reshape(len(scales), series.n_groups, -1))
+    return np.where(used >= needed, slope, np.nan)
 
 
-@feature(family="statistical", min_samples=32, vectorized=True)
-def hurst_exponent(x: np.ndarray) -> np.ndarray:
-    sizes = 2 ** np.arange(3, int(np.log2(x.shape[-1] // 2)) + 1)
-    rescaled = []
-    for n in sizes:
-        blocks = x[:, : x.shape[-1] // n * n].reshape(len(x), -1, n)
-        walk = np.cumsum(blocks - blocks.mean(-1, keepdims=True), -1)
-        varies = np.ptp(blocks, axis=-1) > 0
-        rescaled.append((np.ptp(walk, axis=-1) / np.where(varies, blocks.std(-1), np.inf)).sum(-1) / varies.sum(-1))
-    return _slope(sizes, rescaled)
+@feature(
+    family="statistical",
+    formula="slope of log mean(R/S) on log n, over blocks of n = 8, 16, … ≤ N/2 samples",
+    undefined="flat blocks are left out; NaN if all blocks of one size are flat",
+    min_samples=32,
+    vectorized=True,
+)
+def hurst_exponent(series: Series) -> np.ndarray:
+    n = series.lanes.shape[1]
+    sizes = 8 << np.arange((n // 16).bit_length())
+    ranges = series.run(rescaled_ranges, len(sizes), series.lanes, series.scratch(n // 4))
+    return _exponent(series, sizes, ranges, len(sizes))
 
 
-@feature(family="statistical", min_samples=58, vectorized=True)
-def dfa(x: np.ndarray) -> np.ndarray:
-    sizes = np.unique((4 * 1.2 ** np.arange(int(np.log(0.1 * x.shape[1] / 4) / np.log(1.2)) + 1)).astype(int))
-    walk = np.cumsum(x - x.mean(-1, keepdims=True), -1)
-    values = []
-    for n in sizes:
-        boxes = walk[:, : x.shape[1] // n * n].reshape(len(x), -1, n)
-        t = np.arange(n) - (n - 1) / 2
-        values.append(np.sqrt((boxes.var(-1) - (boxes * t).sum(-1) ** 2 / (t @ t) / n).mean(-1)))
-    return _slope(sizes, values)
+@lru_cache(maxsize=64)
+def _box_sizes(n: int) -> np.ndarray:
+    return np.unique([int(4 * 1.2**i) for i in range(int(math.log(0.1 * n / 4) / math.log(1.2)) + 1)])
 
 
-@feature(family="fractal", min_samples=3, vectorized=True)
-def mandelbrot_fd(x: np.ndarray) -> np.ndarray:
-    length = np.hypot(1, np.diff(x)).sum(-1)
-    return np.log(length) / np.log(np.hypot(np.arange(x.shape[-1]), x - x[:, :1]).max(-1))
+@feature(
+    family="statistical",
+    formula="slope of log F(n) on log n; F is the RMS of cumsum(x − mean(x)) around its linear trend "
+    "in boxes of n = ⌊4·1.2^i⌋ ≤ N/10 samples",
+    undefined="sizes with F = 0 are left out; NaN if fewer than two remain, as on a flat band",
+    min_samples=58,
+    vectorized=True,
+)
+def dfa(series: Series) -> np.ndarray:
+    n, means = series.lanes.shape[1], series.padded(series.get(moments)[MEAN])
+    sizes = _box_sizes(n)
+    squares = series.run(fluctuations, len(sizes), series.lanes, means, sizes, series.scratch(3 * (n + 1)))
+    return _exponent(series, sizes, squares, 2) / 2
 
 
-@feature(family="fractal", min_samples=3, vectorized=True)
-def petrosian_fd(x: np.ndarray) -> np.ndarray:
-    n = x.shape[1]
-    return np.log(n) / np.log(n * n / (n + 0.4 * np.diff(np.signbit(np.diff(x))).sum(-1)))
+@feature(
+    family="fractal",
+    formula="log(length of the curve (i, x[i])) / log(its farthest distance from its first point)",
+    min_samples=3,
+    vectorized=True,
+)
+def mandelbrot_fd(series: Series) -> np.ndarray:
+    measured = series.get(differences)
+    return np.log(measured[CURVE_LENGTH]) / np.log(measured[REACH])
 
 
-@feature(family="fractal", min_samples=lambda kmax: 2 * kmax, vectorized=True)
-def higuchi_fd(x: np.ndarray, kmax: int = 10) -> np.ndarray:
-    ks = np.arange(1, kmax + 1)
-    return -_slope(ks, [sum(np.abs(np.diff(x[:, m::k])).mean(-1) for m in range(k)) / k**3 for k in ks])
+@feature(
+    family="fractal",
+    formula="log N / (log N + log(N / (N + 0.4·sign changes of Δx)))",
+    min_samples=3,
+    vectorized=True,
+)
+def petrosian_fd(series: Series) -> np.ndarray:
+    n = series.lanes.shape[1]
+    return math.log(n) / np.log(n * n / (n + 0.4 * series.get(differences)[TURNS]))
+
+
+def _two_of_each_lag(kmax: int) -> int:
+    check_whole("kmax", kmax, 2)
+    return 2 * kmax
+
+
+@feature(
+    family="fractal",
+    formula="slope of log L(k) on log(1/k); L is Higuchi's mean curve length at lag k = 1 … kmax",
+    undefined="NaN if a length is 0: on a flat band, or one whose period is a lag",
+    min_samples=_two_of_each_lag,
+    vectorized=True,
+)
+def higuchi_fd(series: Series, kmax: int = 10) -> np.ndarray:
+    return -_exponent(series, np.arange(1, kmax + 1), series.run(curve_lengths, kmax, series.lanes), kmax)

@@ -3,13 +3,34 @@
 import numpy as np
 
 from eegflow.features.bands import fourier_bins
-from eegflow.features.declaration import feature
+from eegflow.features.declaration import feature, shared
+from eegflow.features.kernels.fourier import plan, power_spectrum, sum_of_roots
+from eegflow.features.kernels.moments import MEAN
 from eegflow.features.series import Series
-from eegflow.features.spectra import spectrum
+from eegflow.features.statistical import moments
+
+# The kernel's time grows with the length's largest prime factor. Above this one, NumPy's method is quicker.
+LARGEST_RADIX = 300
 
 
-def _intensity(raw: Series, low: float, high: float) -> np.ndarray:
-    return raw.get(spectrum)[:, fourier_bins(low, high, raw.x.shape[1], raw.sfreq)].sum(axis=1)
+@shared
+def centred_power(series: Series) -> np.ndarray:
+    """|X[k]|² of the band less its mean, in lanes."""
+    n, means = series.lanes.shape[1], series.get(moments)[MEAN]
+    steps = plan(n)
+    if steps.radices.max(initial=0) > LARGEST_RADIX:
+        return series.to_lanes(np.abs(np.fft.rfft(series.x - means[:, None])) ** 2)
+    powers = series.new_lanes(n // 2 + 1)
+    power_spectrum(series.lanes, series.padded(means), *steps, series.scratch(4 * n), powers)
+    return powers
+
+
+@shared
+def intensity(series: Series, low: float = 0.0, high: float = 0.0) -> np.ndarray:
+    n = series.lanes.shape[1]
+    bins = fourier_bins(low, high, n, series.sfreq)
+    total = series.run(sum_of_roots, 1, series.get(centred_power), bins.start, bins.stop)[0]
+    return total + n * np.abs(series.get(moments)[MEAN]) if bins.start == 0 < bins.stop else total
 
 
 @feature(
@@ -23,7 +44,8 @@ def _intensity(raw: Series, low: float, high: float) -> np.ndarray:
     vectorized=True,
 )
 def psi(series: Series) -> np.ndarray:
-    return _intensity(series.raw, *series.band.edges(series.raw.sfreq))
+    low, high = series.band.edges(series.raw.sfreq)
+    return series.raw.get(intensity, low=low, high=high)
 
 
 @feature(
@@ -36,4 +58,4 @@ def psi(series: Series) -> np.ndarray:
     vectorized=True,
 )
 def rir(series: Series, low: float = 0.5, high: float = 60.0) -> np.ndarray:
-    return psi(series) / _intensity(series.raw, low, high)
+    return psi(series) / series.raw.get(intensity, low=low, high=high)

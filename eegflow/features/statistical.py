@@ -1,70 +1,89 @@
 """Moments, extremes and differences."""
 
+from functools import partial
+
 import numpy as np
 
-from eegflow.features.declaration import feature
+from eegflow.features.declaration import feature, shared
+from eegflow.features.kernels import moments as m
+from eegflow.features.series import Series
+
+ON_FLAT = "NaN on a flat band"
+ON_ZERO = "NaN on a band of zeros"
+
+statistic = partial(feature, family="statistical", vectorized=True)
 
 
-@feature(family="statistical", unit="µV", undefined="", min_samples=1, vectorized=True)
-def mean(x: np.ndarray) -> np.ndarray:
-    return x.mean(-1)
+@shared
+def moments(series: Series) -> np.ndarray:
+    return series.run(m.measure_moments, m.N_MOMENTS, series.lanes)
 
 
-@feature(family="statistical", unit="µV", undefined="", min_samples=1, vectorized=True)
-def crest(x: np.ndarray) -> np.ndarray:
-    return x.max(-1)
+@shared
+def differences(series: Series) -> np.ndarray:
+    return series.run(m.measure_differences, m.N_DIFFERENCES, series.lanes)
 
 
-@feature(family="statistical", unit="µV", undefined="", min_samples=1, vectorized=True)
-def trough(x: np.ndarray) -> np.ndarray:
-    return x.min(-1)
+@statistic(unit="µV", formula="mean(x)")
+def mean(moments: np.ndarray) -> np.ndarray:
+    return moments[m.MEAN]
 
 
-@feature(family="statistical", unit="µV²", undefined="", min_samples=1, vectorized=True)
-def variance(x: np.ndarray) -> np.ndarray:
-    return np.where(np.ptp(x, axis=-1) > 0, x.var(-1), 0)
+@statistic(unit="µV", formula="max(x)")
+def crest(moments: np.ndarray) -> np.ndarray:
+    return moments[m.HIGHEST]
 
 
-@feature(family="statistical", unit="", undefined="NaN on a flat band", min_samples=2, vectorized=True)
-def skewness(x: np.ndarray) -> np.ndarray:
-    return ((x - x.mean(-1, keepdims=True)) ** 3).mean(-1) / variance(x) ** 1.5
+@statistic(unit="µV", formula="min(x)")
+def trough(moments: np.ndarray) -> np.ndarray:
+    return moments[m.LOWEST]
 
 
-@feature(family="statistical", unit="", undefined="NaN on a flat band", min_samples=2, vectorized=True)
-def kurtosis(x: np.ndarray) -> np.ndarray:
-    return ((x - x.mean(-1, keepdims=True)) ** 4).mean(-1) / variance(x) ** 2 - 3
+@statistic(unit="µV²", formula="mean((x − mean(x))²)")
+def variance(moments: np.ndarray) -> np.ndarray:
+    return moments[m.VARIANCE]
 
 
-@feature(family="statistical", unit="µV", undefined="", min_samples=1, vectorized=True)
-def peak(x: np.ndarray) -> np.ndarray:
-    return np.abs(x).max(-1)
+@statistic(formula="mean((x − mean(x))³) / var(x)^1.5", undefined=ON_FLAT, min_samples=2)
+def skewness(moments: np.ndarray) -> np.ndarray:
+    return moments[m.SKEWNESS]
 
 
-@feature(family="statistical", unit="µV", undefined="", min_samples=1, vectorized=True)
-def rms(x: np.ndarray) -> np.ndarray:
-    return np.sqrt((x * x).mean(-1))
+@statistic(formula="mean((x − mean(x))⁴) / var(x)² − 3", undefined=ON_FLAT, min_samples=2)
+def kurtosis(moments: np.ndarray) -> np.ndarray:
+    return moments[m.KURTOSIS]
 
 
-@feature(family="statistical", unit="", undefined="", min_samples=1, vectorized=True)
-def papr(x: np.ndarray) -> np.ndarray:
-    return peak(x) / rms(x)
+@statistic(unit="µV", formula="max(|x|)")
+def peak(moments: np.ndarray) -> np.ndarray:
+    return moments[m.PEAK]
 
 
-@feature(family="statistical", unit="", undefined="", min_samples=1, vectorized=True)
-def form_factor(x: np.ndarray) -> np.ndarray:
-    return rms(x) / np.abs(x).mean(-1)
+@statistic(unit="µV", formula="√mean(x²)")
+def rms(moments: np.ndarray) -> np.ndarray:
+    return moments[m.RMS]
 
 
-@feature(family="statistical", unit="", undefined="NaN on a flat band", min_samples=2, vectorized=True)
-def total_variation(x: np.ndarray) -> np.ndarray:
-    return np.abs(np.diff(x)).mean(-1) / np.ptp(x, axis=-1)
+@statistic(formula="peak / RMS", undefined=ON_ZERO)
+def papr(moments: np.ndarray) -> np.ndarray:
+    return moments[m.PEAK] / moments[m.RMS]
 
 
-@feature(family="statistical", unit="", undefined="NaN on a flat band", min_samples=2, vectorized=True)
-def hjorth_mobility(x: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.diff(x).var(-1) / variance(x))
+@statistic(formula="RMS / mean(|x|)", undefined=ON_ZERO)
+def form_factor(moments: np.ndarray) -> np.ndarray:
+    return moments[m.RMS] / moments[m.MEAN_ABSOLUTE]
 
 
-@feature(family="statistical", unit="", undefined="NaN on a flat band", min_samples=3, vectorized=True)
-def hjorth_complexity(x: np.ndarray) -> np.ndarray:
-    return hjorth_mobility(np.diff(x)) / hjorth_mobility(x)
+@statistic(formula="mean(|Δx|) / (max(x) − min(x))", undefined=ON_FLAT, min_samples=3)
+def total_variation(moments: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    return differences[m.MEAN_STEP] / (moments[m.HIGHEST] - moments[m.LOWEST])
+
+
+@statistic(formula="√(var(Δx) / var(x))", undefined=ON_FLAT, min_samples=3)
+def hjorth_mobility(moments: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    return np.sqrt(differences[m.STEP_VARIANCE] / moments[m.VARIANCE])
+
+
+@statistic(formula="mobility(Δx) / mobility(x)", undefined="NaN on a flat band or a straight line", min_samples=3)
+def hjorth_complexity(moments: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    return np.sqrt(differences[m.BEND_VARIANCE] * moments[m.VARIANCE]) / differences[m.STEP_VARIANCE]

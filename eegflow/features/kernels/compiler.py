@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite
 import numba
@@ -34,8 +34,15 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper of lane kernels, which LLVM always copies into its caller."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS)
+
+
 class Kernel:
     """A numba function that Python calls. It releases the GIL, and divides by zero as NumPy does."""
+
+    options: ClassVar[dict[str, Any]] = OPTIONS
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
@@ -66,14 +73,31 @@ class Kernel:
         config: Any = numba.config
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
         try:
-            compiled = numba.njit(self._function, cache=folder is not None, **OPTIONS)
+            compiled = numba.njit(self._function, cache=folder is not None, **self.options)
         finally:
             config.CACHE_DIR = usual
         compiled.compile(signature)
         return compiled
 
 
+class LaneKernel(Kernel):
+    """A kernel that allocates nothing, and reaches its C-contiguous arrays through the pointers of `simd`."""
+
+    options: ClassVar[dict[str, Any]] = OPTIONS | {"_nrt": False}
+
+    def _compile(self, signature: tuple[Any, ...], folder: Path | None) -> Callable[..., Any]:
+        # One version serves writable and read-only arrays, and refuses any other layout.
+        arrays = numba.types.Array
+        signature = tuple(
+            arrays(t.dtype, t.ndim, "C", readonly=True) if isinstance(t, arrays) else t for t in signature
+        )
+        compiled: Any = super()._compile(signature, folder)
+        compiled.disable_compile()
+        return compiled
+
+
 kernel = Kernel
+lane_kernel = LaneKernel
 
 
 class _Announcer(event.Listener):

@@ -1,0 +1,54 @@
+"""Memory that serves one block of rows after another.
+
+Fresh memory costs a page fault for every 4 kB, which would take a quarter of the bank's time. Dask's workers in
+particular hand whatever is freed straight back to the system.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+CACHE_LINE = 64
+SIZE = 48 * 2**20  # only the pages that are used count
+
+
+class Arena:
+    def __init__(self) -> None:
+        memory = np.empty(SIZE + CACHE_LINE, np.uint8)
+        self._memory = memory[-memory.ctypes.data % CACHE_LINE :][:SIZE]
+        self._used = 0
+
+    def empty(self, shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+        """An array that lasts as long as the arena is borrowed."""
+        start = self._used
+        stop = start + math.prod(shape) * np.dtype(dtype).itemsize
+        if stop > SIZE:
+            return np.empty(shape, dtype)
+        self._used = stop + -stop % CACHE_LINE
+        return np.ndarray(shape, dtype, self._memory, start)
+
+    def scratch(self, *arrays: tuple[int, Any]) -> list[np.ndarray]:
+        """Arrays of (length, dtype) for one call of a kernel: they last until the next request."""
+        used = self._used
+        scratch = [self.empty((length,), dtype) for length, dtype in arrays]
+        self._used = used
+        return scratch
+
+
+_idle: list[Arena] = []
+
+
+@contextmanager
+def borrowed_arena() -> Iterator[Arena]:
+    try:
+        arena = _idle.pop()
+    except IndexError:
+        arena = Arena()
+    try:
+        yield arena
+    finally:
+        arena._used = 0
+        _idle.append(arena)
