@@ -85,7 +85,7 @@ def _fit_steps(recipe: Recipe, steps: list[Any], x: Matrix, y: np.ndarray, notes
 def _fit(recipe: Recipe, step: Any, x: Matrix, y: np.ndarray, notes: list[str]) -> Any:
     if isinstance(step, STREAMED):
         return step.fit(x, y)
-    size = min(recipe.sample_size, MOST_SAMPLE_VALUES // x.shape[1], getattr(step, "max_samples", len(y)))
+    size = min(recipe.sample_size, MOST_SAMPLE_VALUES // x.shape[1], getattr(step, "max_samples", None) or len(y))
     if len(y) > size:
         rows = stratified_sample(y, size, recipe.seed)
         x, y = _take_rows(x, rows), y[rows]

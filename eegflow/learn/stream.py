@@ -6,21 +6,22 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import dask
 import dask.array as da
 import numpy as np
-import psutil
+from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
 from dask.system import CPU_COUNT
 from dask.task_spec import Task
-from distributed import Client, default_client, futures_of, get_worker
-from distributed.system import MEMORY_LIMIT
+from distributed import Client, futures_of
+
+from eegflow.learn.block_cache import BlockCache
 
 BLOCK_BYTES = 8 << 20  # small chunks are joined up to this size, which stays in a core's share of the cache
 HELD_LANE_BYTES = 128 << 20
-MEMORY_SHARE = 0.5  # blocks are kept until the process uses this much of its limit; Dask starts to spill at 0.7
 MOST_REREADS = 3
 
 
@@ -66,7 +67,6 @@ class Lane:
     def __init__(self, blocks: list[Block], cache: bool) -> None:
         self.blocks = blocks
         self.cache = cache
-        self._kept: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Lane, (self.blocks, self.cache)
@@ -87,25 +87,17 @@ class Lane:
         return totals
 
     def _load(self, block: Block, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        kept = self._kept.pop(block.start, None)
-        if kept is not None and np.isin(needed, kept[0], assume_unique=True, kind="table").all():
-            columns, values = kept
-        else:
-            values = block.read()
-            columns = np.arange(values.shape[1])
-            if not (self.cache and _has_room(len(values) * len(needed) * values.itemsize)):
-                return columns, values
-        if len(needed) < 0.8 * len(columns):  # as features are eliminated, more rows fit
-            columns, values = needed, values.take(np.searchsorted(columns, needed), axis=1)
-        self._kept[block.start] = columns, values
+        kept = self._kept.get(block.start, needed) if self.cache else None
+        columns, values = kept or (np.arange(math.prod(block.shape[1:])), block.read())
+        if self.cache and len(needed) < 0.75 * len(columns):  # as features are eliminated, more rows fit
+            columns, values, kept = needed, values.take(np.searchsorted(columns, needed), axis=1), None
+        if self.cache and kept is None:
+            self._kept.put(block.start, columns, values)
         return columns, values
 
-
-def _has_room(n_bytes: int) -> bool:
-    limit = MEMORY_LIMIT // 2  # outside a worker, the machine is shared with the user's other work
-    with suppress(ValueError):
-        limit = get_worker().memory_manager.memory_limit or limit
-    return psutil.Process().memory_info().rss + n_bytes < MEMORY_SHARE * limit
+    @cached_property
+    def _kept(self) -> BlockCache:
+        return BlockCache()  # made on the worker, whose limits it asks for
 
 
 class Stream:
@@ -114,7 +106,7 @@ class Stream:
     def __init__(self, array: da.Array, client: Client | None = None, cache: bool = True) -> None:
         if client is None:
             with suppress(ValueError):
-                client = default_client()
+                client = Client.current()
         self.client = client
         self.shape = array.shape[0], math.prod(array.shape[1:])
         self.passes = 0
@@ -244,8 +236,6 @@ def _give_own_graphs(array: da.Array, blocks: list[Block]) -> bool:
     """Fill in each block's graph. False if that would repeat much work, or the chunks are on the cluster."""
     if futures_of(array):
         return False
-    from dask._task_spec import convert_legacy_graph
-
     keys = list(flatten(array.__dask_keys__()))
     graph = convert_legacy_graph(dict(array.__dask_optimize__(array.__dask_graph__(), keys)))
     uses: Counter[Any] = Counter()

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from eegflow.options.cluster import ClusterOptions
 
@@ -39,6 +39,13 @@ class EvaluateOptions(LabelOptions):
     )
     c: float | None = Field(None, gt=0, description="C of the linear models. Default: 1 / the features kept.")
     sample_size: int = Field(20_000, ge=20, description="Most training windows for a step that cannot be streamed.")
-    cache: bool = Field(True, description="Let workers keep the blocks of a large cube that fit in their memory.")
+    cache: bool = Field(True, description="Let workers keep a large cube's blocks, in memory and on scratch disk.")
     shuffle_labels: bool = Field(False, description="The control for leaks: shuffle the labels, and expect chance.")
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of the folds, samples, shuffle and intervals.")
+
+    @field_validator("rfe_step")
+    @classmethod
+    def _whole_or_a_share(cls, step: float | None) -> float | None:
+        if step is not None and step > 1 and step % 1:
+            raise ValueError("must be a whole number, or a share under 1")
+        return step

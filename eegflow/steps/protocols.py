@@ -29,11 +29,13 @@ def names_of(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:
 
 
 def subjects_of(cube: xr.Dataset) -> np.ndarray:
-    return names_of(
-        cube,
-        "subject" if "subject" in cube.variables or "recording" not in cube.variables else "recording",
-        "evaluation",
-    )
+    """Each window's subject. A recording that names none stands for one."""
+    if "subject" not in cube.variables and "recording" in cube.variables:
+        return names_of(cube, "recording", "evaluation")
+    subjects = names_of(cube, "subject", "evaluation")
+    if (unknown := subjects == "").any():
+        subjects[unknown] = names_of(cube, "recording", "a window without a subject")[unknown]
+    return subjects
 
 
 def plan_folds(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
@@ -58,30 +60,26 @@ def _within(rows: np.ndarray, folds: list[Fold], prefix: str = "") -> list[Fold]
 
 def _subject_wise(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
     rows, notes = labelled.rows, []
-    groups, unit = subjects_of(cube)[rows], "subjects"
+    groups = subjects_of(cube)[rows]
+    named = names_of(cube, "subject", "")[rows] != "" if "subject" in cube.variables else np.zeros(len(rows), bool)
+    if len(set(groups)) < 2 and "recording" in cube.variables:
+        groups, named = names_of(cube, "recording", "")[rows], np.zeros_like(named)
     if len(set(groups)) < 2:
-        if "recording" not in cube.variables or len(set(groups := names_of(cube, "recording", "")[rows])) < 2:
-            raise EegflowError("too few subjects: folds need two subjects, or two recordings of one")
-        unit = "recordings"
-    elif "" in groups:
-        raise UsageError("some windows name no subject, so they cannot be kept apart from their own person's")
-    if unit == "recordings" or "subject" not in cube.variables or _one_recording_each(cube, rows, groups):
+        raise EegflowError("too few subjects: folds need two subjects, or two recordings of one")
+    if not named.all():
+        cause = "The cube does not tell several subjects apart"
+        if named.any():
+            cause = f"{len(set(groups[~named]))} recordings name no subject"
         notes.append(
-            "The cube does not tell several subjects apart, so folds keep recordings whole instead. "
+            f"{cause}, so folds keep those recordings whole instead. "
             "One person may be on both sides: this is not a score for a new patient."
         )
     wanted = settings.folds or DEFAULT_FOLDS
     folds = grouped_folds(groups, labelled.labels[rows], wanted, settings.seed)
     if len(folds) < wanted:
+        unit = "subjects" if named.all() else "recordings"
         notes.append(f"There are only {len(folds)} {unit}, so {len(folds)} folds were made, not {wanted}.")
     return Plan(_within(rows, folds), notes)
-
-
-def _one_recording_each(cube: xr.Dataset, rows: np.ndarray, subjects: np.ndarray) -> bool:
-    """Whether a corpus that names no patients has given each recording a subject of its own."""
-    if "corpus" in cube.variables and "bonn" in set(names_of(cube, "corpus", "")[rows]):
-        return True
-    return "recording" in cube.variables and bool((names_of(cube, "recording", "")[rows] == subjects).all())
 
 
 def _published(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
@@ -94,7 +92,7 @@ def _published(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) 
 
 
 def _held_out(name: str, train: np.ndarray, test: np.ndarray, subjects: np.ndarray, notes: list[str]) -> Fold:
-    shared = set(subjects[train]) & set(subjects[test]) - {""}
+    shared = set(subjects[train]) & set(subjects[test])
     if shared:
         notes.append(f"Left out of training because they are also in {name}: {', '.join(sorted(shared))}.")
         train = train[~pd.Series(subjects[train]).isin(shared).to_numpy()]
