@@ -1,6 +1,7 @@
 """Writes a workspace whose cube holds simulated values, for measuring at sizes that no real data at hand reaches."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def write_cube(
     channels = tuple(Channel(pair, 250.0, 1.0, 0.0, "uV", -32768, 32767) for pair in pairs)
     bounds = np.linspace(0, n_windows, n_subjects * recordings_per_subject + 1).astype(int).tolist()
     seizure, subject, entries = np.zeros(n_windows, bool), np.zeros(n_windows, int), []
-    for number, (first, stop) in enumerate(zip(bounds, bounds[1:], strict=False)):
+    for number, (first, stop) in enumerate(pairwise(bounds)):
         person, count = number // recordings_per_subject, stop - first
         length = max(1, round(count * seizure_share))
         onset = int(random.integers(count - length + 1))

@@ -17,15 +17,20 @@ _HOMES = {
     "seizures": "store.tables",
     "open_signal": "store.signal_view",
     "open_cube": "store.cube_view",
+    "to_table": "store.export",
+    "to_parquet": "store.export",
     "evaluate": "steps.evaluate",
     "train": "steps.train",
     "load_model": "steps.train",
 }
+_MODULES = ("learn", "plot")
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"eegflow.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'eegflow' has no attribute {name!r}")
     return getattr(import_module(f"eegflow.{_HOMES[name]}"), name)

@@ -1,4 +1,5 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
@@ -28,4 +29,32 @@ def client():
     from eegflow.steps.cluster import local_cluster
 
     with local_cluster(ClusterOptions(workers=2)) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory, client):
+    """The URL of a bucket on a real S3 server, which this process, its children and the cluster's workers reach."""
+    from tests.s3_server import BUCKET, s3_server
+
+    with s3_server(tmp_path_factory.mktemp("s3")) as variables, pytest.MonkeyPatch.context() as patch:
+        patch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
+        for name, value in variables.items():
+            patch.setenv(name, value)
+        client.run(lambda: __import__("os").environ.update(variables))
+        yield f"s3://{BUCKET}"
+
+
+@pytest.fixture(params=["disk", "s3"])
+def location(request, tmp_path):
+    """A place for a new workspace, once on disk and once on S3."""
+    if request.param == "disk":
+        return str(tmp_path / "work space")
+    return f"{request.getfixturevalue('s3')}/{uuid.uuid4().hex}"
+
+
+@pytest.fixture
+def cluster(client):
+    """Makes the session's cluster the one that steps use by default."""
+    with client.as_current():
         yield client

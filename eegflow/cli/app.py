@@ -17,7 +17,10 @@ from eegflow.core.progress import stderr
 # In the order of the help page.
 COMMAND_MODULES = [
     "stages",
+    "upkeep",
     "evaluate",
+    "download",
+    "study",
 ]
 
 

@@ -21,6 +21,8 @@ def read_config(path: Path, command: str, keys: Mapping[str, set[str]]) -> dict[
     tables = {name: value for name, value in content.items() if name in keys and isinstance(value, dict)}
     top = {name: value for name, value in content.items() if name not in tables}
     values = _checked(path, top, set().union(*keys.values()), "")
+    if command == "remove":
+        values = {}  # the cube that a file names for other commands must not be deleted for that
     tables = {name: _checked(path, table, keys[name], f" in [{name}]") for name, table in tables.items()}
     for name in (*STAGES_OF.get(command, ()), command):
         values |= tables.get(name, {})

@@ -39,7 +39,7 @@ _KEYS: dict[str, set[str]] = {}  # each command's configuration keys
 
 
 def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Register `function`. Its parameter `options`, if any, is an Options model, each of whose fields becomes a flag."""
+    """Register `function`. Its parameter `options`, if any, is an Options model, whose fields become flags."""
     name = function.__name__
     hints = get_type_hints(function, include_extras=True)
     model: type[Options] = hints.get("options", Options)

@@ -75,9 +75,7 @@ def plan_cube(catalog: Catalog, options: ExtractOptions) -> CubePlan:
 
 
 def held_by(generation: Generation, catalog: Catalog) -> list[Wanted]:
-    """The generation's recordings that the catalog still has, in the order of their rows."""
-    known = {recording.fingerprint: recording for recording in catalog.recordings.values()}
-    return [Wanted(known[e.fingerprint], e.runs, e.first_row) for e in generation.entries if e.fingerprint in known]
+    return [Wanted(recording, entry.runs, entry.first_row) for entry, recording in generation.visible(catalog)]
 
 
 def spec_of(settings: SignalSettings, bank: Bank) -> CubeSpec:

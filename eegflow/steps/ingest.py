@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache
+from contextlib import suppress
 from typing import Any
 
 from distributed import Client
@@ -15,7 +14,8 @@ from eegflow.options.ingest import IngestOptions
 from eegflow.steps.cluster import connect
 from eegflow.steps.intake import IngestResult, Intake
 from eegflow.steps.sources import source_name
-from eegflow.store.catalog import Catalog, Source, read_catalog
+from eegflow.steps.tasks import on_demand
+from eegflow.store.catalog import Catalog, Source, census, read_catalog
 from eegflow.store.workspace import Location, Workspace
 
 log = logging.getLogger(__name__)
@@ -25,19 +25,15 @@ NOTES_SHOWN = 40
 
 
 def ingest(source: Location, workspace: Location, **options: Any) -> IngestResult:
-    """Bring a workspace up to date with a corpus, which is only read. A bad file is skipped, and the result names it."""
+    """Bring a workspace up to date with a corpus, which is only read. Bad files are skipped and reported."""
     settings = IngestOptions.parse(options)
     corpora = _scan(source, workspace, settings)  # first, so that a wrong path makes no workspace
     space = Workspace.open_or_create(workspace)
     result = IngestResult(space.url)
-    with space.lock("eegflow ingest"), ExitStack() as stack:
+    with space.lock("eegflow ingest"), on_demand(connect(settings)) as client:
         catalog = read_catalog(space)
         if catalog.tag is None:
             catalog.commit()  # from here on, a missing catalog means damage
-
-        @cache
-        def client() -> Client:  # a run with nothing new starts no cluster
-            return stack.enter_context(connect(settings))
 
         for parts in corpora:
             _take_in(catalog, parts, source, settings, client, result)
@@ -50,13 +46,23 @@ def _scan(source: Location, workspace: Location, settings: IngestOptions) -> lis
     """The corpora by root. One root may hold a known corpus and other files beside it."""
     roots = []
     with suppress(UsageError):  # there is no workspace yet
-        roots = [known.root for known in read_catalog(Workspace.open(workspace)).sources.values()]
+        roots = _lasting_roots(read_catalog(Workspace.open(workspace)), f"{UPath(source).absolute()}/")
     corpora: dict[str, list[Corpus]] = {}
     for corpus in scan(source, settings.corpus, settings.annotations, () if settings.name else roots):
         corpora.setdefault(str(corpus.root), []).append(corpus)
     if settings.name and len(corpora) > 1:
         raise UsageError(f"{source} holds {len(corpora)} corpora, and --name can name only one; ingest each by itself")
     return list(corpora.values())
+
+
+def _lasting_roots(catalog: Catalog, source: str) -> list[str]:
+    """Known roots keep their ids, except a bare folder of files below the source: it turns out to be a patient's."""
+    with_people = {recording.source for recording in catalog.recordings.values() if recording.subject}
+    return [
+        known.root
+        for name, known in catalog.sources.items()
+        if name in with_people or known.annotations or not known.root.startswith(source)
+    ]
 
 
 def _take_in(
@@ -78,7 +84,7 @@ def _take_in(
     if kind != settings.corpus or (table and not settings.annotations):
         scope = source if str(UPath(source).absolute()).startswith(root) else root
         parts = [part for part in scan(scope, kind, table, [root]) if str(part.root) == root]
-    catalog.sources[name] = Source(root, kind, table)
+    catalog.sources[name] = Source(root, kind, table, [note for part in parts for note in part.notes])
     result.sources.append(name)
     for path in [path for path in catalog.skipped if path.startswith(root) and not UPath(path).exists()]:
         del catalog.skipped[path]
@@ -89,11 +95,7 @@ def _take_in(
 
 
 def _finish(result: IngestResult, catalog: Catalog) -> None:
-    recordings = catalog.recordings.values()
-    result.n_recordings = len(recordings)
-    result.n_subjects = len({recording.subject for recording in recordings} - {""})
-    result.n_seizures = sum(len(recording.seizures or ()) for recording in recordings)
-    result.n_unlabelled = sum(recording.seizures is None for recording in recordings)
+    result.totals = census(catalog.recordings.values())
     for names in result.added, result.replaced, result.relabelled, *result.notes.values():
         names.sort()
     for note, about in list(result.notes.items())[:NOTES_SHOWN]:

@@ -17,7 +17,7 @@ from eegflow.steps.cluster import thread_count
 from eegflow.steps.convert import Probe, probe_file, store_file
 from eegflow.steps.sources import recording_id
 from eegflow.steps.tasks import map_files
-from eegflow.store.catalog import Catalog, Copy, Recording, tombstone
+from eegflow.store.catalog import CENSUS_LINE, Catalog, Copy, Recording, tombstone
 
 log = logging.getLogger(__name__)
 
@@ -40,23 +40,17 @@ class IngestResult:
     duplicates: dict[str, str] = field(default_factory=dict)  # path -> the recording that it repeats
     skipped: dict[str, str] = field(default_factory=dict)  # path -> cause
     notes: dict[str, list[str]] = field(default_factory=dict)  # note -> what it is about
-    n_recordings: int = 0  # these four count the whole workspace
-    n_subjects: int = 0
-    n_seizures: int = 0
-    n_unlabelled: int = 0
+    totals: dict[str, Any] = field(default_factory=dict)  # the census of the whole workspace
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"skipped": [{"file": path, "cause": cause} for path, cause in self.skipped.items()]}
+        own = {name: value for name, value in vars(self).items() if name != "totals"}
+        return self.totals | own | {"skipped": [{"file": path, "cause": cause} for path, cause in self.skipped.items()]}
 
     def summary(self) -> str:
         counts = {"replaced": len(self.replaced), "relabelled": len(self.relabelled), "unchanged": self.unchanged}
         counts |= {"duplicate": len(self.duplicates), "withheld": self.withheld, "skipped": len(self.skipped)}
         changes = ", ".join([f"{len(self.added)} added"] + [f"{n} {what}" for what, n in counts.items() if n])
-        unlabelled = f" ({self.n_unlabelled} unlabelled)" if self.n_unlabelled else ""
-        return (
-            f"{', '.join(self.sources)}: {changes}\n"
-            f"Workspace: {self.n_recordings} recordings{unlabelled}, {self.n_subjects} subjects, {self.n_seizures} seizures"
-        )
+        return f"{', '.join(self.sources)}: {changes}\nWorkspace: {CENSUS_LINE.format(**self.totals)}"
 
 
 class _Seen(NamedTuple):

@@ -1,7 +1,8 @@
 """Feeds tasks to a cluster a few at a time, so that neither the scheduler nor the client holds a whole corpus."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -18,6 +19,13 @@ TASKS_PER_THREAD = 3
 TASKS_BETWEEN_HEAD_COUNTS = 16  # asking the scheduler is a round trip
 ITEMS_PER_TASK = 16
 BYTES_PER_TASK = 32 * 2**20
+
+
+@contextmanager
+def on_demand(connection: AbstractContextManager[Client]) -> Iterator[Callable[[], Client]]:
+    """Yield a function that connects when it is first called, so that a run with nothing to do starts no cluster."""
+    with ExitStack() as stack:
+        yield cache(lambda: stack.enter_context(connection))
 
 
 def finished(client: Client, submissions: Iterable[tuple[Tag, Future]]) -> Iterator[tuple[Tag, Any]]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, astuple, dataclass, field
 from datetime import datetime, time
 from functools import lru_cache
@@ -16,19 +17,30 @@ from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
 from eegflow.store.workspace import Workspace
 
 CATALOG = "catalog.parquet"
+CENSUS_LINE = (
+    "{n_recordings} recordings ({n_unlabelled} unlabelled), {n_subjects} subjects, {hours:.1f} h, {n_seizures} seizures"
+)
 
 _TEXT, _SECONDS = pa.string(), pa.float64()
 _SEIZURES = pa.list_(pa.struct([("onset", _SECONDS), ("duration", _SECONDS), ("type", _TEXT)]))
 _PLAIN: dict[str, pa.DataType] = {
     **dict.fromkeys(["id", "source", "corpus", "path", "fingerprint", "signal", "subject", "split"], _TEXT),
-    "size": pa.int64(), "mtime_ns": pa.int64(), "start_trusted": pa.bool_(),
+    "size": pa.int64(),
+    "mtime_ns": pa.int64(),
+    "start_trusted": pa.bool_(),
 }
 _SCHEMA = pa.schema(
     {
         **_PLAIN,
-        "seizures": _SEIZURES, "notes": pa.list_(_TEXT), "channels": _TEXT, "dtype": _TEXT,
+        "seizures": _SEIZURES,
+        "notes": pa.list_(_TEXT),
+        "channels": _TEXT,
+        "dtype": _TEXT,
         "segments": pa.list_(pa.struct([("onset", _SECONDS), ("duration", _SECONDS)])),
-        "start": _TEXT, "clock": _TEXT, "file_seizures": _SEIZURES, "file_notes": pa.list_(_TEXT),
+        "start": _TEXT,
+        "clock": _TEXT,
+        "file_seizures": _SEIZURES,
+        "file_notes": pa.list_(_TEXT),
     }
 )
 
@@ -56,6 +68,7 @@ class Source:
     root: str
     corpus: str  # these two as the user gave them, for later runs to inherit
     annotations: str | None = None
+    notes: Sequence[str] = ()
 
 
 class Copy(NamedTuple):
@@ -110,6 +123,16 @@ class Catalog:
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
         self.tag = self.workspace.root.swap(CATALOG, sink.getvalue().to_pybytes(), self.tag)
+
+
+def census(recordings: Collection[Recording]) -> dict[str, Any]:
+    return {
+        "n_recordings": len(recordings),
+        "n_subjects": len({recording.subject for recording in recordings} - {""}),
+        "n_seizures": sum(len(recording.seizures or ()) for recording in recordings),
+        "n_unlabelled": sum(recording.seizures is None for recording in recordings),
+        "hours": sum(segment.duration for recording in recordings for segment in recording.header.segments) / 3600,
+    }
 
 
 def tombstone(kind: str, name: str) -> str:

@@ -23,17 +23,16 @@ def open_cube(workspace: Location, name: str | None = None) -> xr.Dataset:
     space = Workspace.open(workspace)
     cube = Cube.existing(space, name)
     generation = cube.open()
-    catalog = read_catalog(space).recordings.values()
-    known = {recording.fingerprint: recording for recording in catalog}
-    entries = [entry for entry in generation.entries if entry.fingerprint in known]
+    catalog = read_catalog(space)
+    visible = generation.visible(catalog)
+    entries, listed = [entry for entry, _ in visible], [recording for _, recording in visible]
     counts = np.array([entry.n_rows for entry in entries], int)
     spec, settings = generation.spec, generation.spec.settings
-    listed = [known[entry.fingerprint] for entry in entries]
-    labels = window_labels(catalog, listed, counts, onsets(entries, settings["step"]), settings["length"])
+    starts = onsets(entries, settings["step"])
+    labels = window_labels(catalog.recordings.values(), listed, counts, starts, settings["length"])
     # The fast path spares pandas a look at each of millions of strings.
     coords = {key: xr.Variable(("window",), values, fastpath=True) for key, values in labels.items()}
-    coords["channel"] = xr.Variable("channel", spec.channels)
-    coords |= {key: xr.Variable("feature", values) for key, values in spec.columns.items() if key != "identity"}
+    coords |= {key: xr.Variable(key if key == "channel" else "feature", names) for key, names in spec.labels.items()}
     lazy = {key: _Rows(space, cube.name, generation, entries, key).lazy() for key in VALUES}
     attributes = {
         "workspace": space.url,

@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import os
+import re
 import shutil
 import uuid
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ from typing import Any, Self
 
 from eegflow.core.errors import EegflowError, UsageError
 
-PARTIAL = ".partial"
+STAGED = re.compile(r"\.[0-9a-f]{32}\.partial")  # a file that has yet to get its name
 
 
 class ConflictError(EegflowError):
@@ -135,7 +136,7 @@ class LocalFolder(Folder):
     def _staged(self, name: str, content: bytes) -> Iterator[tuple[Path, Path]]:
         """The content is on the disk before it gets its name, and the name before we return."""
         path = Path(self.locate(name))
-        staged = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+        staged = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
             _make_folder(path.parent)
             with staged.open("xb") as file:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegflow.core.errors import DamagedStoreError
 from eegflow.store.arrays import METADATA, StoredArray, describe_array, describe_group, parse_group
+from eegflow.store.catalog import Catalog, Recording
 from eegflow.store.folder import Folder
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
 
@@ -29,6 +30,11 @@ class CubeSpec:
     @property
     def channels(self) -> list[str]:
         return list(self.settings["channels"])
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """The coordinates along `channel` and `feature`."""
+        return {"channel": self.channels} | {key: names for key, names in self.columns.items() if key != "identity"}
 
 
 class Entry(NamedTuple):
@@ -59,7 +65,7 @@ class Generation:
         n_channels, n_features = len(spec.channels), len(spec.columns["feature"])
         window, channel = {"window": (0, chunk_rows)}, {"channel": (n_channels, n_channels)}
         feature = {"feature": (n_features, min(n_features, max(8, CELLS_PER_CHUNK_ROW // n_channels)))}
-        labels = {name: values for name, values in spec.columns.items() if name != "identity"}
+        labels = [name for name in spec.labels if name != "channel"]
         coordinates = " ".join([*INDEX, *labels])
         arrays = {
             "features": describe_array(window | channel | feature, "float32", np.nan, coordinates=coordinates),
@@ -70,7 +76,7 @@ class Generation:
             "channel": describe_array(channel, str, ""),
         } | {name: describe_array({"feature": (n_features, n_features)}, str, "") for name in labels}
         generation = cls(folder, spec, (), arrays, None)
-        for name, values in (labels | {"channel": spec.channels}).items():
+        for name, values in spec.labels.items():
             generation.array(name)[:] = np.array(values, object)
             generation.array(name).write_metadata()
         return generation.commit([], 0)
@@ -113,6 +119,14 @@ class Generation:
     @cached_property
     def by_fingerprint(self) -> dict[str, Entry]:
         return {entry.fingerprint: entry for entry in self.entries}
+
+    def visible(self, catalog: Catalog) -> list[tuple[Entry, Recording]]:
+        """The entries whose content the catalog still has, in the order of their rows. All other rows are hidden."""
+        known = {recording.fingerprint: recording for recording in catalog.recordings.values()}
+        return [(entry, known[entry.fingerprint]) for entry in self.entries if entry.fingerprint in known]
+
+    def chunks_of(self, entry: Entry) -> range:
+        return range(entry.first_row // self.chunk_rows, -(-(entry.first_row + entry.n_rows) // self.chunk_rows))
 
     def array(self, name: str, n_rows: int | None = None) -> StoredArray:
         return StoredArray(

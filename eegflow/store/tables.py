@@ -8,8 +8,15 @@ from eegflow.store.workspace import Location, Workspace
 
 _RECORDING_COLUMNS = {
     **dict.fromkeys(["recording", "subject", "corpus", "source", "split"], "str"),
-    "duration": "float64", "sfreq": "float64", "n_channels": "int64", "start": "datetime64[us]",
-    "start_trusted": "bool", "labelled": "bool", "n_seizures": "int64", "path": "str", "notes": "str",
+    "duration": "float64",
+    "sfreq": "float64",
+    "n_channels": "int64",
+    "start": "datetime64[us]",
+    "start_trusted": "bool",
+    "labelled": "bool",
+    "n_seizures": "int64",
+    "path": "str",
+    "notes": "str",
 }
 _SEIZURE_COLUMNS = {"recording": "str", "onset": "float64", "duration": "float64", "type": "str"}
 

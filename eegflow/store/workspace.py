@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from typing import Self
 
 from eegflow.core.errors import DamagedStoreError, UsageError
-from eegflow.store.folder import Folder, open_folder
+from eegflow.store.folder import STAGED, Folder, open_folder
 from eegflow.store.lock import writer_lock
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
 
@@ -70,6 +70,15 @@ class Workspace:
 
     def lock(self, purpose: str) -> AbstractContextManager[Callable[[], None]]:
         return writer_lock(self.root, purpose)
+
+    def size(self) -> int:
+        return self.signals.size() + self.cubes.size() + self.results.size()
+
+    def delete_torn_writes(self) -> None:
+        """A kill may leave a half-written catalog beside the real one."""
+        for name in self.root.names():
+            if STAGED.fullmatch(name):
+                self.root.delete(name)
 
     def save_result(self, name: str, files: Mapping[str, bytes], subjects: Iterable[str]) -> str:
         """Keep files in a new folder, and return its location. Removing one of `subjects` removes it too."""

@@ -1,0 +1,40 @@
+"""The commands that look after a workspace."""
+
+from eegflow.cli.frame import Outcome, Workspace, command
+from eegflow.options.upkeep import CompactOptions, RemoveOptions, VerifyOptions
+
+
+@command
+def info(workspace: Workspace) -> Outcome:
+    """Summarise a workspace: its sources, cubes and results."""
+    from eegflow.steps.info import describe, summary
+
+    facts = describe(workspace)
+    return Outcome(facts, summary(facts))
+
+
+@command
+def verify(workspace: Workspace, options: VerifyOptions) -> Outcome:
+    """Find missing or damaged chunks, and compare signals with their sources."""
+    from eegflow.steps.verify import verify
+
+    result = verify(workspace, **options.given())
+    return Outcome(result.to_json(), result.summary(), failed=not result.ok)
+
+
+@command
+def compact(workspace: Workspace, options: CompactOptions) -> Outcome:
+    """Reclaim hidden rows and delete what was replaced or removed."""
+    from eegflow.steps.compact import compact
+
+    result = compact(workspace, **options.given())
+    return Outcome(result.to_json(), result.summary())
+
+
+@command
+def remove(workspace: Workspace, options: RemoveOptions) -> Outcome:
+    """Take out recordings, subjects or a cube. No later ingest brings them back."""
+    from eegflow.steps.remove import remove
+
+    result = remove(workspace, **options.given())
+    return Outcome(result.to_json(), result.summary())
