@@ -99,7 +99,8 @@ class _Entry:
                 raise BadFileError(path, f"line {line}: the seizure ends before it starts")
         if len(values) % 2 or [count.lstrip("0") or "0" for count in self.counts if count] != [str(len(values) // 2)]:
             stated = quoted(", ".join(self.counts)) if self.counts else "missing"
-            raise BadFileError(path, f"line {self.line}: the number of seizures is {stated}, with {len(values)} times")
+            cause = f"the number of seizures is {stated}, but {len(values)} starts and ends follow"
+            raise BadFileError(path, f"line {self.line}: {cause}")
         return [between(onset, end) for onset, end in zip(values[::2], values[1::2], strict=True)]
 
 

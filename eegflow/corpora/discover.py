@@ -3,6 +3,7 @@
 import os
 import posixpath
 from collections.abc import Iterable
+from contextlib import suppress
 
 from upath import UPath
 
@@ -55,12 +56,21 @@ def scan(
         raise UsageError(f"{path}: no file here is named as those of {corpus} are; try --corpus auto")
     if left_out := len(places) - sum(map(len, groups.values())):
         notes.append(f"{left_out} signal files were left out, since they are not named as those of {corpus} are")
+    # A table's names and the spelling of subjects must mean in a part of a lab's folder what they mean in the whole.
+    above = {root for root in known if top.startswith(root + "/")}
+    parts = {root: set(found) for (root, kind), found in groups.items() if kind == Lab.kind and root in above}
+    for root, part in parts.items():
+        with suppress(BadFileError):
+            whole = _grouped(list(listing.walk(root, _is_signal_file)), corpus, root, known)
+            groups[root, Lab.kind] = list(part.union(whole.get((root, Lab.kind), ())))
     corpora = [_READERS[kind](listing, root, found) for (root, kind), found in sorted(groups.items())]
     if annotations is not None:
         _apply_table(annotations, corpora, notes)
     corpora[0].notes += notes
     for found in corpora:
         found.notes += found.remarks()
+        if isinstance(found, Lab) and (part := parts.get(_place(found.root), set())):
+            found.narrow(part)
     return corpora
 
 

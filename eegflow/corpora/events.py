@@ -1,5 +1,6 @@
 """The `events.tsv` files of BIDS, in SzCORE's form and in others."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -32,10 +33,10 @@ class Events:
 
 
 def read_events(path: PathLike) -> Events:
-    """Read an SzCORE event file. One that is faulty, or is not about seizures, raises BadFileError."""
+    """Read an SzCORE event file. One with a fault or a row of unclear meaning raises BadFileError."""
     notes: list[str] = []
     events = events_if_any(as_path(path), notes)
-    if events is None:
+    if events is None or notes:
         raise BadFileError(path, notes[-1])
     return events
 
@@ -65,13 +66,14 @@ def _szcore_seizures(table: Table, notes: list[str]) -> list[Seizure] | None:
             raise table.fault(row, "eventType is missing")
         if is_background(word):
             continue
-        if word.lower().startswith("sz") or meaning_of(word) is Meaning.SEIZURE:
-            type = known_type(word) or (word.replace("-", "_") if word.lower().startswith("sz") else type_in(word))
+        is_code = re.fullmatch(r"sz[-\w]*", word, re.IGNORECASE)
+        if is_code or meaning_of(word) is Meaning.SEIZURE:
+            type = known_type(word) or (word.replace("-", "_") if is_code else type_in(word))
             seizures.append(Seizure(table.seconds(row, "onset"), _duration(table, row), type))
         else:
             others.add(word)
     if others:
-        notes.append(f"events such as {quoted(min(others))} are not of SzCORE's types, and were not taken as seizures")
+        notes.append(f"eventType {quoted(min(others))} is neither bckg nor a type of seizure")
         if not seizures and not any(is_background(row["eventType"]) for row in table.rows):
             return None
     return seizures

@@ -2,9 +2,9 @@
 
 import codecs
 import os
-import re
 import stat
 import threading
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
@@ -24,8 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Plain spaces for the typographic ones; a mark in mid-file comes from joining files, and ^Z ends a DOS file.
-_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0xFEFF: None, 0x200B: None, 0x1A: None}
+_INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x1A])  # a mark in mid-file comes from joining files; ^Z ends a DOS file
 
 
 def as_path(path: PathLike) -> UPath:
@@ -151,13 +150,16 @@ def decode(content: bytes) -> str:
         return content.decode("cp1252", "replace")
 
 
+def plain(text: str) -> str:
+    """Ordinary spaces, digits and letters for typographic and full-width ones, and accents in one encoding."""
+    return unicodedata.normalize("NFKC", text.translate(_INVISIBLE))
+
+
 def lines_of(path: UPath, content: bytes) -> list[str]:
-    text = decode(content).rstrip("\0")
-    if not text.isascii() or "\x1a" in text:
-        text = text.translate(_INVISIBLE)
+    text = plain(decode(content).rstrip("\0"))
     if "\0" in text:
         raise BadFileError(path, "not a text file")
-    lines = re.split(r"\r*\n|\r", re.sub(r"\r{3,}", "\r\r", text), maxsplit=limits.TABLE_ROWS)
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n", limits.TABLE_ROWS)
     if len(lines) > limits.TABLE_ROWS:
         raise BadFileError(path, f"more lines than the limit of {limits.TABLE_ROWS}")
     if max(map(len, lines)) > limits.LINE_CHARACTERS:

@@ -1,12 +1,13 @@
 """A lab's own folder of EDF, EDF+ or BDF files."""
 
 import re
+from collections.abc import Iterable
 from functools import cached_property
 
 from eegflow.core.recording import Header, Seizure
 from eegflow.corpora.corpus import Corpus
 from eegflow.corpora.lab_table import subject_key
-from eegflow.corpora.listing import SourceFile
+from eegflow.corpora.listing import Listing, SourceFile
 
 # Folders that sort recordings by something other than the person. One person may be in several of them.
 _NOT_A_PERSON = re.compile(
@@ -22,6 +23,10 @@ _DATE_FOLDER = re.compile(r"[01]\d|[0-3]\d")
 
 class Lab(Corpus):
     kind = "edf"
+
+    def __init__(self, listing: Listing, root: str, places: Iterable[str]) -> None:
+        super().__init__(listing, root, places)
+        self._all_files = self.files
 
     @staticmethod
     def levels(folders: list[str], name: str) -> None:
@@ -47,7 +52,13 @@ class Lab(Corpus):
         tables = [name for name in self._listing.names(self._root) if name.lower().endswith((".csv", ".tsv", ".xlsx"))]
         if tables and not self.entries:
             notes.append(f"if {tables[0]} lists the seizures, name it with --annotations")
+        if self.entries and (unnamed := len(self.files) - len(self.entries)):
+            notes.append(f"{unnamed} recordings are not in the table; a row without times marks one as seizure-free")
         return notes
+
+    def narrow(self, places: set[str]) -> None:
+        """Keep only these files, with the subjects that they have in the whole folder."""
+        self.files = [file for file in self.files if self._place(file.relative) in places]
 
     def _stated(self, file: SourceFile) -> str:
         entry = self.entries.get(file.relative)
@@ -58,13 +69,15 @@ class Lab(Corpus):
         """The table's subject; else the one that it gives to the rest of the file's folder; else that folder's name."""
         spellings: dict[str, str] = {}
         in_folder: dict[str, set[str]] = {}
-        folders = {file.relative: _person_folder(file) for file in self.files}
-        for file in self.files:
+        names = {name for file in self._all_files for name in file.folder.split("/")}
+        id_lengths = {len(name) for name in names if name.isdigit() and not _NOT_A_PERSON.fullmatch(name)} - {1, 2}
+        folders = {file.relative: _person_folder(file, id_lengths) for file in self._all_files}
+        for file in self._all_files:
             if stated := self._stated(file):
                 spellings[subject_key(stated)] = stated
                 in_folder.setdefault(subject_key(folders[file.relative]), set()).add(stated)
         subjects = {}
-        for file in self.files:
+        for file in self._all_files:
             folder = folders[file.relative]
             neighbours = in_folder.get(key := subject_key(folder), set())
             if stated := self._stated(file):
@@ -76,10 +89,12 @@ class Lab(Corpus):
         return subjects
 
 
-def _person_folder(file: SourceFile) -> str:
+def _person_folder(file: SourceFile, id_lengths: set[int]) -> str:
     """The highest folder that could be a person's. Too high a one joins people, which is safer than splitting one."""
     in_date = False
     for folder in file.folder.split("/"):
+        if folder.isdigit() and len(folder) in id_lengths:  # beside 1001, the folder 2001 is no year
+            return folder
         if not (_NOT_A_PERSON.fullmatch(folder.lower()[:40]) or (in_date and _DATE_FOLDER.fullmatch(folder))):
             return folder
         in_date = folder[0].isdigit()

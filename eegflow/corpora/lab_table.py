@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -13,7 +14,7 @@ from eegflow.corpora.files import quoted
 from eegflow.corpora.listing import SourceFile, folded
 from eegflow.corpora.seizures import between, is_background, known_type
 from eegflow.corpora.table import Row, Table, read_table
-from eegflow.corpora.wording import Meaning, meaning_of
+from eegflow.corpora.wording import Meaning, meaning_of, type_in
 
 _EVENT = "(seizure|sz|event) ?"
 _TITLES = {
@@ -24,6 +25,7 @@ _TITLES = {
     "subject": "(subject|patient|participant|person) ?(id|code|no|number)? > case( id)?|subj|sub|pid",
     "type": f"{_EVENT}type > (trial )?type > label|event|class",
 }
+_CLASSES = dict.fromkeys(("0", "no", "false"), "bckg") | dict.fromkeys(("1", "yes", "true"), "sz")
 _NOT_A_SEIZURE = re.compile(
     r"(pre|post)[-_ ]?ictal|art[ie]facts?|artf|spikes?|ieds?|sleep|awake|eyes (open|closed)|nesz|pnes", re.IGNORECASE
 )
@@ -54,7 +56,7 @@ class Entry:
 def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> dict[SourceFile, Entry]:
     """Names in the table are only ever compared with the files that were found; none is opened."""
     table = read_table(path, _TITLES, ["file", "onset", "end or duration"], timed=["onset", "end", "duration"])
-    index = _FileIndex(files)
+    index = _FileIndex(files, {row["file"] for row in table.rows})
     entries: dict[SourceFile, Entry] = {}
     spellings: dict[str, str] = {}
     absent: list[Row] = []
@@ -64,9 +66,9 @@ def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> 
                 continue
             raise table.fault(row, "the file is missing; name it on every row")
         file = index.match(table, row)
-        if file is None and not row["onset"]:  # a total, a footnote, or a quiet recording that is not here
-            continue
-        seizure = _seizure(table, row, notes)
+        if file is None and (not row["onset"] or row["file"].lower().rstrip(":") in ("total", "sum", "mean")):
+            continue  # a footnote, or a quiet recording that is not here
+        seizure = _seizure(table, row)
         if file is None:
             absent.append(row)
             continue
@@ -83,6 +85,9 @@ def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> 
         notes.append(f"{path.name}: {len(absent)} of its rows name no recording of this source (the first: {first})")
     elif not entries:
         notes.append(f"{path.name} names no recording of this source")
+    types = {seizure.type for entry in entries.values() for _, seizure, _ in entry.rows}
+    if unknown := sorted(type for type in types if type_in(type) == "sz" and meaning_of(type) is not Meaning.SEIZURE):
+        notes.append(f"{path.name}: these types count as seizures too: {', '.join(map(quoted, unknown[:10]))}")
     return entries
 
 
@@ -91,8 +96,10 @@ def subject_key(subject: str) -> str:
     return " ".join(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", folded(subject))) or subject
 
 
-def _seizure(table: Table, row: Row, notes: list[str]) -> Seizure | None:
+def _seizure(table: Table, row: Row) -> Seizure | None:
     word = row["type"]
+    if word and "type" not in table.columns["type"].title.lower():  # a column of classes
+        word = _CLASSES.get(word.lower(), word)
     if is_background(word) or _NOT_A_SEIZURE.fullmatch(word) or meaning_of(word) is Meaning.BACKGROUND:
         return None
     if not (row["onset"] or row["end"] or row["duration"]):
@@ -119,10 +126,12 @@ def _seizure(table: Table, row: Row, notes: list[str]) -> Seizure | None:
 class _FileIndex:
     """Finds the file that a name means: a path from anywhere, a bare name, or a stem."""
 
-    def __init__(self, files: Sequence[SourceFile]) -> None:
+    def __init__(self, files: Sequence[SourceFile], names: set[str]) -> None:
+        foreign = {parts for parts in map(_parts, names) if _is_absolute(parts)}
+        self._foreign_endings = Counter(parts[-depth:] for parts in foreign for depth in range(1, len(parts[:30])))
         self._by_ending: dict[tuple[str, ...], list[SourceFile]] = {}
-        self._parts = {file: _parts(file.path.path) for file in files}
-        for file, parts in self._parts.items():
+        for file in files:
+            parts = _parts(file.path.path)
             stem = posixpath.splitext(parts[-1])[0]
             for name in {parts[-1], stem, stem.lstrip("0") if stem.isdigit() else stem}:  # spreadsheets drop zeros
                 for depth in range(1, len(parts) + 1):
@@ -146,10 +155,13 @@ class _FileIndex:
 
     def _ending_at_root(self, ending: tuple[str, ...], parts: tuple[str, ...]) -> list[SourceFile]:
         """Files whose whole path from the root is in the ending, so that `p2/a.edf` never means `p1/a.edf`."""
-        is_foreign = parts[0] == "" or parts[0].endswith(":")
-        if ".." in parts or (len(ending) == 1 and not is_foreign):
+        if ".." in parts or self._foreign_endings[ending] > 1 or (len(ending) == 1 and not _is_absolute(parts)):
             return []
         return [file for file in self._by_ending.get(ending, []) if file.relative.count("/") < len(ending)]
+
+
+def _is_absolute(parts: tuple[str, ...]) -> bool:
+    return parts[0] == "" or parts[0].endswith(":")
 
 
 def _parts(name: str) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import os
 import posixpath
-import unicodedata
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,14 +11,14 @@ from typing import Any
 from upath import UPath
 
 from eegflow.core.errors import BadFileError
-from eegflow.corpora.files import cause_of, is_local
+from eegflow.corpora.files import cause_of, is_local, plain
 
 _LITTER = {"__macosx", "$recycle.bin", "system volume information", "lost+found", "@eadir", "#recycle", "#snapshot"}
 
 
 def folded(name: str) -> str:
     """A name as people compare names: whatever its letter case, and however its accents are encoded."""
-    return name.lower() if name.isascii() else unicodedata.normalize("NFC", name).casefold()
+    return name.lower() if name.isascii() else plain(name).casefold()
 
 
 def _is_litter(name: str) -> bool:

@@ -21,6 +21,7 @@ _BLOCK_BYTES = 2 << 20  # small enough to be taken apart while it is still in th
 _REMOTE_BLOCK_BYTES = 16 << 20
 _BONN_RATE = 173.61
 _BONN_SAMPLES = 4096  # the publisher's figure; the files hold one more
+_NOT_A_SAMPLE = re.compile(r'^(?![ \t"]*+([-+]?[0-9]{1,9}([.,]0*+)?)?[ \t";]*+$)', re.MULTILINE)
 
 
 class Recording(ABC):
@@ -117,15 +118,15 @@ class _TextRecording(Recording):
     """One integer a line, in µV."""
 
     def __init__(self, path: UPath) -> None:
-        values = []
-        for number, line in enumerate(read_lines(path), 1):
-            if found := re.fullmatch(r'"?([-+]?\d{1,9})(?:[.,]0*)?"?', line := line.strip(" \t;"), re.ASCII):
-                values.append(int(found[1]))
-            elif line:
-                raise BadFileError(path, f"line {number}: {quoted(line)} is not a whole number")
-        if not values:
+        lines = read_lines(path)
+        text = "\n".join(lines)
+        if fault := _NOT_A_SAMPLE.search(text):
+            number = text.count("\n", 0, fault.start())
+            raise BadFileError(path, f"line {number + 1}: {quoted(lines[number].strip())} is not a whole number")
+        values = np.array(re.sub(r'[.,]0*|[";]', "", text).split(), np.int32)
+        if not len(values):
             raise BadFileError(path, "the file holds no samples")
-        self._values = np.array(values, "int16" if max(map(abs, values)) < 2**15 else "int32")
+        self._values = values.astype(np.int16) if np.abs(values).max() < 2**15 else values
 
     @cached_property
     def header(self) -> Header:

@@ -41,7 +41,7 @@ _BACKGROUND = re.compile(
 
 
 def _key(word: str) -> str:
-    return "_".join(word.lower().replace("-", " ").split())
+    return "_".join(word.lower().rstrip(".").replace("-", " ").split())
 
 
 def known_type(word: str) -> str | None:

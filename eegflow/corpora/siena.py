@@ -88,8 +88,8 @@ class _Entry:
         start = clock.hour * 3600 + clock.minute * 60 + clock.second
         if others := self.registered - {start}:
             notes.append(
-                f"the list's registration start ({_shown(min(others))}) and the EDF header's ({_shown(start)}) disagree; "
-                "seizure times count from the header's"
+                f"the list's registration start ({_shown(min(others))}) and the EDF header's ({_shown(start)}) "
+                "disagree; seizure times count from the header's"
             )
         return start + clock.microsecond / 1e6
 
@@ -156,4 +156,4 @@ def _mended(name: str) -> str:
 
 def _read_types(path: UPath) -> dict[str, str]:
     table = read_table(path, {"patient_id": "patient ?id", "seizure": "seizure"}, ["patient_id", "seizure"])
-    return {row["patient_id"].upper(): _TYPES.get(row["seizure"].lower(), "sz") for row in table.rows}
+    return {row["patient_id"].upper(): _TYPES.get(row["seizure"].lower().rstrip("."), "sz") for row in table.rows}

@@ -16,7 +16,7 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.corpora import limits
-from eegflow.corpora.files import lines_of, quoted, read_small
+from eegflow.corpora.files import lines_of, plain, quoted, read_small
 
 _ROWS_ABOVE_HEADER = 50
 _DELIMITERS = ",\t;| "
@@ -32,6 +32,8 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
+
+_COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0]+[!?]$)|```")  # but not #12, or a spreadsheet's #REF!
 
 _Cells = tuple[int, list[str]]
 
@@ -138,7 +140,9 @@ def read_table(
                 nearest = len(needs) - len(missing), line, missing
             if not missing:
                 columns = {name: _only(path, line, name, found) for name, found in matches.items()}
-                tables.append(Table(path, columns, list(_rows(path, rows, cells, columns)), delimiter, timed))
+                tables.append(
+                    Table(path, columns, list(_rows(path, rows, cells, columns, delimiter)), delimiter, timed)
+                )
                 break
         if tables and delimiter:
             break
@@ -162,7 +166,7 @@ def _matches(cells: list[str], titles: Mapping[str, str], timed: tuple[str, ...]
         for name, patterns in titles.items():
             for rank, pattern in enumerate(patterns.split(" > ")):
                 if re.fullmatch(pattern, measure if name in timed else words):
-                    column = Column(index, " ".join(title.split()), unit, bool(form and "h" not in form[0]))
+                    column = Column(index, " ".join(title.split())[:60], unit, bool(form and "h" not in form[0]))
                     ranked.setdefault(name, {}).setdefault(rank, []).append(column)
                     break
     return {name: ranks[min(ranks)] for name, ranks in ranked.items()}
@@ -177,13 +181,16 @@ def _only(path: UPath, line: int, name: str, columns: list[Column]) -> Column:
     return columns[0]
 
 
-def _rows(path: UPath, rows: Iterator[_Cells], header: list[str], columns: dict[str, Column]) -> Iterator[Row]:
+def _rows(
+    path: UPath, rows: Iterator[_Cells], header: list[str], columns: dict[str, Column], delimiter: str
+) -> Iterator[Row]:
     width = max(index for index, title in enumerate(header) if title) + 1
     for line, cells in rows:
-        if cells[:width] == header[:width] or (cells[0].startswith("#") and not _has_numbers(cells[1:])):
-            continue  # the header again, from joined files, or a comment
-        if any(cells[len(header) :]) and _has_numbers(cells[1:]):
-            cause = f"{len(cells)} cells under {len(header)} titles; a decimal comma needs quotes or another separator"
+        if cells[:width] == header[:width] or _COMMENT.match(cells[0]):
+            continue  # joining files repeats the header
+        spilt = any(cells[len(header) :]) or _has_numbers(cells[width:])
+        if spilt and delimiter in (",", " ") and _has_numbers(cells[1:]):
+            cause = f"more cells than the {width} titles; a decimal comma needs quotes or another separator"
             raise BadFileError(path, f"line {line}: {cause}")
         found = {name: cells[column.index] for name, column in columns.items() if column.index < len(cells)}
         if filled := {name: text for name, text in found.items() if text.lower() not in _BLANK}:
@@ -249,11 +256,14 @@ def _sheets(path: UPath, content: bytes) -> list[list[_Cells]]:
 def _sheet_rows(path: UPath, values: Any, formulas: Any) -> Iterator[_Cells]:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-    width = 0
+    width = seen = 0
     for line, (row, written) in enumerate(zip(values.values, formulas.values, strict=True), 1):
-        if not row:
+        seen += len(row) + 10  # empty rows and cells take time too, and a sheet can claim billions
+        if seen > limits.WORKBOOK_CELLS:
+            raise BadFileError(path, f"a sheet spans more cells than the limit of {limits.WORKBOOK_CELLS}")
+        if row.count(None) == len(row) == written.count(None):
             continue
-        if line > limits.TABLE_ROWS and any(value is not None for value in row):
+        if line > limits.TABLE_ROWS:
             raise BadFileError(path, f"more rows than the limit of {limits.TABLE_ROWS}")
         pairs = islice(zip(row, written, strict=True), limits.TABLE_COLUMNS)
         # A formula that no spreadsheet has worked out has no value. It must not pass for an empty cell.
@@ -271,4 +281,4 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float):
         text = f"{value:.15g}"
         return text + "0" if _EITHER.fullmatch(text) else text  # a true number has no thousands mark
-    return "" if value is None else str(value).replace("\xa0", " ").strip()
+    return "" if value is None else plain(str(value)).strip()
