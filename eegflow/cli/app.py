@@ -16,6 +16,7 @@ from eegflow.core.progress import stderr
 
 # In the order of the help page.
 COMMAND_MODULES = [
+    "job",
     "stages",
     "upkeep",
     "evaluate",

@@ -41,7 +41,7 @@ class CompactResult:
 def compact(workspace: Location, **options: Any) -> CompactResult:
     settings = CompactOptions.parse(options)
     space, result = Workspace.open(workspace), CompactResult()
-    with space.lock("eegflow compact") as confirm_lock, on_demand(connect(settings)) as client:
+    with space.lock("eegflow compact") as confirm_lock, on_demand(connect(settings, [space.url])) as client:
         catalog, size = read_catalog(space), space.size()
         # A withdrawn consent does not wait; an open reader then follows the pointer to the new generation.
         grace = 0 if catalog.unpurged else GRACE_SECONDS if settings.grace is None else settings.grace

@@ -86,7 +86,7 @@ def _carry_out(plan: CubePlan, catalog: Catalog, options: ExtractOptions) -> tup
         return current, {}
     if not options.scheduler:
         plan.bank.prepare()  # once here, and the workers load it from the disk
-    with connect(options) as client:
+    with connect(options, [catalog.workspace.url]) as client:
         if current is None:
             current = cube.start_draft(plan.spec)
             cube.publish_draft()

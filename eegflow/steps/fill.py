@@ -9,7 +9,7 @@ from distributed import Client, Future
 from eegflow.core.progress import progress
 from eegflow.features import Bank
 from eegflow.signals.settings import SignalSettings
-from eegflow.steps.cluster import thread_count
+from eegflow.steps.cluster import submit, thread_count
 from eegflow.steps.rows import Job, Order, Piece, fill_chunks, make_rows, write_rows
 from eegflow.steps.tasks import finished
 from eegflow.store.catalog import Recording
@@ -128,11 +128,11 @@ def _split(piece: Piece, most: int) -> tuple[Piece, Piece]:
 def _submit(client: Client, packed: bytes, order: Order, fair_share: int, size: int) -> Future:
     """One task, unless the job has too few chunks to go round: then workers make parts, and one of them writes."""
     if fair_share >= size:
-        return client.submit(fill_chunks, packed, order, pure=False)
+        return submit(client, fill_chunks, packed, order)
     ((chunk, pieces),) = order.chunks.items()
     parts = []
     for rest in pieces:
         while rest.first < rest.stop:
             piece, rest = _split(rest, fair_share)
-            parts.append(client.submit(make_rows, packed, piece, pure=False))
-    return client.submit(write_rows, packed, chunk, *parts, pure=False)
+            parts.append(submit(client, make_rows, packed, piece))
+    return submit(client, write_rows, packed, chunk, *parts)

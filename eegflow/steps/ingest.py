@@ -30,7 +30,7 @@ def ingest(source: Location, workspace: Location, **options: Any) -> IngestResul
     corpora = _scan(source, workspace, settings)  # first, so that a wrong path makes no workspace
     space = Workspace.open_or_create(workspace)
     result = IngestResult(space.url)
-    with space.lock("eegflow ingest"), on_demand(connect(settings)) as client:
+    with space.lock("eegflow ingest"), on_demand(connect(settings, [source, space.url])) as client:
         catalog = read_catalog(space)
         if catalog.tag is None:
             catalog.commit()  # from here on, a missing catalog means damage

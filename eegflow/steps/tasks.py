@@ -4,19 +4,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import islice
+from queue import Empty
 from typing import Any, TypeVar
 
-from distributed import Client, Future, KilledWorker, as_completed
+from distributed import Client, Future, as_completed
 from distributed.client import FutureCancelledError
 
-from eegflow.core.errors import EegflowError
-from eegflow.steps.cluster import thread_count
+from eegflow.steps.cluster import cluster_faults, submit, thread_count, wait_for_workers
 
 Tag = TypeVar("Tag")
 Item = TypeVar("Item")
 
 TASKS_PER_THREAD = 3
 TASKS_BETWEEN_HEAD_COUNTS = 16  # asking the scheduler is a round trip
+SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 ITEMS_PER_TASK = 16
 BYTES_PER_TASK = 32 * 2**20
 
@@ -34,7 +35,7 @@ def finished(client: Client, submissions: Iterable[tuple[Tag, Future]]) -> Itera
     running: dict[Future, Tag] = {}
     arrivals = as_completed(loop=client.loop, with_results=True)
     threads = since_count = 0
-    try:
+    with cluster_faults(), _cancelling(client, running):
         while True:
             if since_count <= 0:  # workers join and leave
                 threads = thread_count(client)
@@ -44,15 +45,24 @@ def finished(client: Client, submissions: Iterable[tuple[Tag, Future]]) -> Itera
                 arrivals.add(future)
             if not running:
                 return
-            future, result = next(arrivals)
+            try:
+                future, result = arrivals.queue.get(timeout=SECONDS_BETWEEN_HEAD_COUNTS)
+            except Empty:
+                wait_for_workers(client)
+                since_count = 0
+                continue
+            if future.status == "error":
+                raise result[1].with_traceback(result[2])
             if isinstance(result, FutureCancelledError):
                 raise result
             since_count -= 1
             yield running.pop(future), result
-    except KilledWorker:
-        raise EegflowError("a task killed every worker that tried it, which mostly means too little memory") from None
-    except FutureCancelledError:
-        raise EegflowError("the cluster went away; what was committed is kept, and the next run goes on") from None
+
+
+@contextmanager
+def _cancelling(client: Client, running: Iterable[Future]) -> Iterator[None]:
+    try:
+        yield
     finally:
         if running and client.status == "running":
             with suppress(OSError):
@@ -70,7 +80,7 @@ def map_files(
         for stop in range(1, len(items) + 1):
             if stop == len(items) or stop - first == most or sum(sizes[first:stop]) >= BYTES_PER_TASK:
                 group, first = items[first:stop], stop
-                yield group, client.submit(_each, _Call(function, group, shared), pure=False)
+                yield group, submit(client, _each, _Call(function, group, shared))
 
     for group, results in finished(client, submissions()):
         yield from zip(group, results, strict=True)

@@ -58,7 +58,7 @@ def verify(workspace: Location, **options: Any) -> VerifyResult:
     space, result = Workspace.open(workspace), VerifyResult()
     with space.lock("eegflow verify --repair") if settings.repair else nullcontext():
         catalog = read_catalog(space)
-        with connect(settings) as client:
+        with connect(settings, [space.url]) as client:
             _verify_signals(client, catalog, settings.repair, result)
             for name in cube_names(space):
                 try:

@@ -1,0 +1,39 @@
+"""Faults of a whole job that show before any work, so that a slip in the last stage's options costs no ingest."""
+
+import os
+import re
+
+from eegflow.core.errors import UsageError
+from eegflow.corpora import scan
+from eegflow.options.job import DemoOptions, JobOptions
+
+
+def check_places(*places: str | os.PathLike[str]) -> None:
+    """A flow's parameters are kept in Prefect's database and shown in its page."""
+    if any(re.search(r"://[^/]*@", str(place)) for place in places):
+        raise UsageError("a URL must hold no credentials; give them in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
+
+
+def check_source(source: str | os.PathLike[str], settings: JobOptions) -> None:
+    scan(source, settings.corpus, settings.annotations)
+
+
+def has_recordings(source: str | os.PathLike[str], settings: JobOptions) -> bool:
+    """As `check_source`, for a folder that may stay empty until the first recording is dropped into it."""
+    try:
+        check_source(source, settings)
+    except UsageError as error:
+        if "no recordings here" in str(error):
+            return False
+        raise
+    return True
+
+
+def check_names(settings: DemoOptions) -> None:
+    """Refuse an unknown bank, selector or classifier."""
+    from eegflow.features import get_bank  # slow to import, and a wrong path need not wait for it
+    from eegflow.steps.evaluate import check_choices
+
+    check_choices(settings)
+    if settings.bank is not None:
+        get_bank(settings.bank)
