@@ -20,6 +20,7 @@ COMMAND_MODULES = [
     "stages",
     "upkeep",
     "evaluate",
+    "detector",
     "download",
     "study",
 ]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegflow.learn.event_scores import describe
 from eegflow.learn.metrics import METRICS, THRESHOLD, intervals, window_metrics
 
 SUMMARY_ROWS = {
@@ -116,6 +117,8 @@ class Evaluation:
         lines.append(" " * 21 + "".join(f"{result.protocol + ' (95 % interval)':32}" for result in columns))
         for name, title in SUMMARY_ROWS.items():
             lines.append(f"  {title:19}" + "".join(f"{result._figure(name):32}" for result in columns))
+        if events := columns[-1].events:
+            lines += describe(events)
         if self.left_out:
             lines.append(f"Windows left out: {', '.join(f'{n:,} {cause}' for cause, n in self.left_out.items())}.")
         lines += dict.fromkeys(note for result in columns for note in result.notes)

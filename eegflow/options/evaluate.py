@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from eegflow.options.cluster import ClusterOptions
+from eegflow.options.detector import DetectorOptions
 
 
 class LabelOptions(ClusterOptions):
@@ -19,7 +20,7 @@ class LabelOptions(ClusterOptions):
     max_clipped: float = Field(1, ge=0, le=1, description="Leave out windows with a larger clipped share.")
 
 
-class EvaluateOptions(LabelOptions):
+class EvaluateOptions(DetectorOptions, LabelOptions):
     protocol: Literal["subject-wise", "official", "personal", "cross-corpus", "published"] = Field(
         "subject-wise", description="How windows are split into training and test sides."
     )
@@ -29,7 +30,7 @@ class EvaluateOptions(LabelOptions):
     variance_rule: Literal["raw", "relative"] = Field(
         "raw", description="Filter by standard deviation, as the paper does, or by its ratio to the root mean square."
     )
-    selector: str = Field("rfe", description="rfe, backfs (RFE, then backward elimination), none, or a study's.")
+    selector: str = Field("rfe", description="rfe, backfs (RFE, then BackFS), mrmr, cfs, ged, bayes-error or none.")
     keep: int = Field(200, ge=1, description="Features that the selector keeps.")
     rfe_step: float | None = Field(
         None, gt=0, description="Features that RFE removes a step, or a share. Default: 1, and 0.1 over 2000 windows."

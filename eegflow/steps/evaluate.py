@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client
 
 import eegflow
-from eegflow.core.errors import UsageError, unknown_choice
+from eegflow.core.errors import unknown_choice
 from eegflow.learn.classifiers import CLASSIFIERS
 from eegflow.learn.evaluation import Evaluation, FoldSummary
 from eegflow.learn.folds import Fold, has_both_classes
@@ -22,13 +22,14 @@ from eegflow.learn.selectors import SELECTORS
 from eegflow.options.cluster import ClusterOptions
 from eegflow.options.evaluate import EvaluateOptions
 from eegflow.steps.cluster import connect
+from eegflow.steps.fold_events import event_scores, run_detector
 from eegflow.steps.fold_runs import recipe_for, rows_of, run_pipeline
-from eegflow.steps.labels import Labelled, label_windows
+from eegflow.steps.labels import Labelled, checked_cube, label_windows
 from eegflow.steps.protocols import Plan, check_training_sides, plan_folds, subjects_of
 
 # (cube, a label for each of its rows, folds as rows of it, settings, client) → a result for each fold
 FoldRunner = Callable[[xr.Dataset, np.ndarray, Sequence[Fold], EvaluateOptions, Client], list[FoldResult]]
-FOLD_RUNNERS: dict[str, FoldRunner] = dict.fromkeys(CLASSIFIERS, run_pipeline)
+FOLD_RUNNERS: dict[str, FoldRunner] = dict.fromkeys(CLASSIFIERS, run_pipeline) | {"detector": run_detector}
 
 LIBRARIES = "numpy", "scipy", "scikit-learn", "numba", "dask", "xarray"
 
@@ -40,7 +41,7 @@ def evaluate(cube: xr.Dataset, **options: Any) -> Evaluation:
     """
     settings = EvaluateOptions.parse(options)
     check_choices(settings)
-    cube = _checked(cube)
+    cube = checked_cube(cube)
     labelled = label_windows(cube, settings)
     plans = [(settings, *_planned(cube, labelled, settings))]
     if settings.protocol == "published":
@@ -69,21 +70,6 @@ def check_choices(settings: EvaluateOptions) -> None:
         raise unknown_choice("selector", settings.selector, SELECTORS)
     if settings.classifier not in FOLD_RUNNERS:
         raise unknown_choice("classifier", settings.classifier, FOLD_RUNNERS)
-
-
-def _checked(cube: Any) -> xr.Dataset:
-    if isinstance(cube, xr.DataArray):
-        cube = cube.to_dataset(name="features")
-    if not isinstance(cube, xr.Dataset) or "features" not in cube:
-        raise UsageError(f"evaluate takes a cube with 'features', as open_cube gives, not this {type(cube).__name__}")
-    features = cube["features"]
-    if "window" not in features.dims or not set(features.dims) <= {"window", "channel", "feature"}:
-        raise UsageError(f"'features' must have the dimensions window, channel and feature, not {features.dims}")
-    features = features.expand_dims([dim for dim in ("channel", "feature") if dim not in features.dims])
-    if not features.sizes["channel"] * features.sizes["feature"]:
-        raise UsageError("the cube has no channel or no feature")
-    rest = cube.drop_vars([name for name in ("features", "channel", "feature") if name in cube.variables])
-    return rest.assign(features=features.transpose("window", "channel", "feature"))
 
 
 def _planned(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> tuple[Labelled, Plan]:
@@ -120,7 +106,10 @@ def _evaluated(
         n_features = cube.sizes["channel"] * cube.sizes["feature"]
         recipe = recipe_for(settings, len(rows_of(plan.folds)), n_features)
         repeat |= {"rfe_step": recipe.rfe_step} | ({} if settings.protocol == "published" else {"c": recipe.c})
+    events = event_scores(cube, labelled.labels, plan.folds, results, settings)
+    plan.notes += events["notes"] if events else []
     return Evaluation(
+        events=events,
         protocol=settings.protocol,
         task=settings.task,
         windows=windows,

@@ -1,6 +1,7 @@
 """Which windows of a cube can be learnt from, and their labels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,22 @@ class Labelled:
     rows: np.ndarray
     labels: np.ndarray
     left_out: dict[str, int]  # windows, by cause
+
+
+def checked_cube(cube: Any) -> xr.Dataset:
+    """The cube with `features` as (window, channel, feature)."""
+    if isinstance(cube, xr.DataArray):
+        cube = cube.to_dataset(name="features")
+    if not isinstance(cube, xr.Dataset) or "features" not in cube:
+        raise UsageError(f"expected a cube with 'features', as open_cube gives, not this {type(cube).__name__}")
+    features = cube["features"]
+    if "window" not in features.dims or not set(features.dims) <= {"window", "channel", "feature"}:
+        raise UsageError(f"'features' must have the dimensions window, channel and feature, not {features.dims}")
+    features = features.expand_dims([dim for dim in ("channel", "feature") if dim not in features.dims])
+    if not features.sizes["channel"] * features.sizes["feature"]:
+        raise UsageError("the cube has no channel or no feature")
+    rest = cube.drop_vars([name for name in ("features", "channel", "feature") if name in cube.variables])
+    return rest.assign(features=features.transpose("window", "channel", "feature"))
 
 
 def window_values(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:

@@ -1,0 +1,82 @@
+"""Seizure probabilities from a recording's features.
+
+Some windows have no neighbours or no background: those of a short recording, and the first ones in causal mode. That
+lack would tell one model about a window's place or its file's length. So there is a tier for each set of inputs, which
+never sees a window that lacks them, and each window goes to the fullest tier that it can.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from eegflow.learn.boosting import Booster, fit_booster
+from eegflow.learn.pooling import PARTS, QUANTILES, Inputs, compress, inputs_of, pool, quantiles
+from eegflow.learn.surroundings import Reach, Surroundings
+
+LEAST_SHARE_FOR_A_TIER = 0.25  # of each class; a tier that has seen only a few recordings is worse than the one below
+
+
+@dataclass(frozen=True)
+class Tier:
+    parts: tuple[int, ...]  # places in PARTS
+    booster: Booster
+
+
+@dataclass(frozen=True)
+class Detector:
+    reach: Reach
+    tiers: tuple[Tier, ...]  # the fullest last; the first has only the window's own, absolute values
+
+    def check(self, n_features: int) -> None:
+        if not self.tiers or self.tiers[0].parts != (0,):
+            raise ValueError("it has no tier for a single window")
+        for tier in self.tiers:
+            width = len(tier.parts) * len(QUANTILES) * n_features
+            if not set(tier.parts) <= set(range(len(PARTS))) or len(tier.booster.center) != width:
+                raise ValueError("its arrays do not fit its features")
+
+    def probabilities(self, features: np.ndarray, flat: np.ndarray | None, around: Surroundings) -> np.ndarray:
+        """`features` and `flat` are those of `around.reads`. A window without any signal gets 0."""
+        values = compress(features, flat)
+        absolute = pool(values)
+        inputs = inputs_of(values, absolute, around)
+        alone = self.tiers[0].booster.log_odds(absolute.reshape(len(absolute), -1))
+        odds, waiting = alone[around.own], inputs.parts > 0
+        for tier in self.tiers[:0:-1]:
+            rows = np.flatnonzero(waiting & (inputs.parts > max(tier.parts)))
+            odds[rows] = tier.booster.log_odds(_matrix(inputs.values, rows, tier.parts))
+            waiting[rows] = False
+        if len(around.backgrounds):
+            # Where most of the background looks like seizure, looking like the background clears no window.
+            alone[np.isnan(absolute).all(axis=(1, 2))] = np.nan
+            ictal = np.append(quantiles(alone[around.backgrounds][..., None], (0.5,)).ravel() > 0, False)
+            odds = np.where(ictal[around.background_of[around.own]], np.fmax(odds, alone[around.own]), odds)
+        return np.where(inputs.parts > 0, expit(odds), 0.0)
+
+
+def fit_detector(inputs: Inputs, labels: np.ndarray, rows: np.ndarray, reach: Reach, trees: int, seed: int) -> Detector:
+    """Fit on these `rows` of the inputs, all of which have some signal."""
+    near = (0, 1) if reach.context else (0,)
+    wanted = dict.fromkeys([(0,), near, near + tuple(part + 2 for part in near)])
+    least = np.bincount(labels[rows]) * LEAST_SHARE_FOR_A_TIER
+    tiers = []
+    for parts in wanted:
+        own = rows[inputs.parts[rows] > max(parts)]
+        if (np.bincount(labels[own], minlength=2) >= least).all():
+            tiers.append(Tier(parts, fit_booster(_matrix(inputs.values, own, parts), labels[own], trees, seed)))
+    return Detector(reach, tuple(tiers))
+
+
+def best_features(inputs: Inputs, labels: np.ndarray, count: int) -> np.ndarray:
+    """The places of `count` features, by recursive elimination on the weights of the linear model."""
+    kept, rows = np.arange(inputs.values.shape[-1]), np.arange(len(labels))
+    while len(kept) > count:
+        weights = fit_booster(_matrix(inputs.values[..., kept], rows, tuple(range(len(PARTS)))), labels, 0, 0).weights
+        strength = (weights[:-1].reshape(-1, len(kept)) ** 2).sum(axis=0)
+        kept = np.sort(kept[np.argsort(-strength, kind="stable")[: max(count, len(kept) * 2 // 3)]])
+    return kept
+
+
+def _matrix(values: np.ndarray, rows: np.ndarray, parts: tuple[int, ...]) -> np.ndarray:
+    return values[np.ix_(rows, parts)].reshape(len(rows), len(parts) * values[0, 0].size)

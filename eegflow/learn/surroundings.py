@@ -1,0 +1,77 @@
+"""Which other windows of its recording a window is compared with.
+
+All windows of a recording get equally many neighbours and equally many background windows, or none at all. Near an end
+the span is shifted, never shortened or padded, so that no statistic of it tells a window's place in its file.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+BACKGROUND_SPACING = 30.0  # seconds between the windows that stand for the background
+WINDOWS_PER_UPDATE = 4  # of those; a median of many moves slowly
+SHORTEST_BACKGROUND = 300.0  # a median is background only where a seizure fills under half of it
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Seconds on each side of a window, 0 for none. A causal detector has only the earlier side."""
+
+    context: float
+    background: float
+    causal: bool
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """`reads` are the windows of the recording that are needed, and all else are places among them."""
+
+    reads: np.ndarray
+    own: np.ndarray  # (wanted,)
+    neighbours: np.ndarray  # (wanted, neighbour), itself included; only itself where it has no context
+    has_context: np.ndarray  # (wanted,)
+    backgrounds: np.ndarray  # (background, member)
+    background_of: np.ndarray  # (read,) a row of `backgrounds`, or -1 where there is none or none is needed
+
+
+def surroundings(onsets: np.ndarray, step: float, reach: Reach, wanted: np.ndarray) -> Surroundings:
+    """`onsets` are one recording's, in order, and `wanted` are places among them."""
+    neighbours, has_context = _neighbours(onsets, step, reach, wanted)
+    near = np.unique(neighbours)
+    backgrounds, of_near = _backgrounds(len(onsets), step, reach, near)
+    reads = np.union1d(near, backgrounds)
+    background_of = np.full(len(reads), -1)
+    background_of[reads.searchsorted(near)] = of_near
+    own, neighbours, backgrounds = map(reads.searchsorted, (wanted, neighbours, backgrounds))
+    return Surroundings(reads, own, neighbours, has_context, backgrounds, background_of)
+
+
+def run_starts(onsets: np.ndarray, step: float) -> np.ndarray:
+    """True for each window that does not follow the one before it by one step."""
+    return ~(np.abs(np.diff(onsets, prepend=np.nan) - step) < step / 100)
+
+
+def run_bounds(starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each window, the first of its run and the one after its last."""
+    edges, run = np.append(np.flatnonzero(starts), len(starts)), np.cumsum(starts) - 1
+    return edges[run], edges[run + 1]
+
+
+def _neighbours(onsets: np.ndarray, step: float, reach: Reach, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    side = max(1, round(reach.context / step)) if reach.context else 0
+    count = side + 1 if reach.causal else 2 * side + 1
+    low, high = (bound[wanted] for bound in run_bounds(run_starts(onsets, step)))
+    first = wanted - side if reach.causal else np.minimum(np.maximum(wanted - side, low), high - count)
+    whole = first >= low
+    return np.where(whole[:, None], first[:, None] + np.arange(count), wanted[:, None]), whole
+
+
+def _backgrounds(n_windows: int, step: float, reach: Reach, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    stride = max(1, round(BACKGROUND_SPACING / step))
+    side, available = max(1, round(reach.background / (stride * step))), -(-n_windows // stride)
+    count = side if reach.causal else min(2 * side, available)
+    updated = wanted // (stride * WINDOWS_PER_UPDATE) * WINDOWS_PER_UPDATE
+    first = updated - count if reach.causal else np.clip(updated + WINDOWS_PER_UPDATE // 2 - side, 0, available - count)
+    known = (first >= 0) & (reach.background > 0) & (reach.causal or n_windows * step >= SHORTEST_BACKGROUND)
+    firsts = np.unique(first[known])
+    return (firsts[:, None] + np.arange(count)) * stride, np.where(known, firsts.searchsorted(first), -1)

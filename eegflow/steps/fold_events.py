@@ -1,0 +1,65 @@
+"""The detector inside an evaluation's folds, and the event scores of any classifier's test windows."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from eegflow.learn.event_scores import summarise
+from eegflow.learn.events import TOO_SHORT, Stage, gives_false_alarm_rate
+from eegflow.learn.folds import Fold
+from eegflow.learn.pipeline import FoldResult
+from eegflow.options.evaluate import EvaluateOptions
+from eegflow.steps.training import Truth, Values, fit
+from eegflow.steps.windows import Windows
+
+
+def run_detector(
+    cube: xr.Dataset, labels: np.ndarray, folds: Sequence[Fold], settings: EvaluateOptions, client: Client
+) -> list[FoldResult]:
+    values = Values(cube, client)
+    truth = Truth.of(cube, labels, events=_has_events(values.windows, settings), shuffled=settings.shuffle_labels)
+    results = []
+    for fold in folds:
+        fitted = fit(values, truth, fold.train, settings, settings.sample_size, settings.seed)
+        cells = (np.arange(cube.sizes["channel"])[:, None] * cube.sizes["feature"] + fitted.kept).ravel()
+        scores = values.probabilities(fitted.detector, fold.test, fitted.kept)
+        selected = cells if settings.max_features else None
+        results.append(FoldResult(scores, selected, tuple(fitted.notes), {"stage": fitted.stage}))
+    return results
+
+
+def event_scores(
+    cube: xr.Dataset,
+    labels: np.ndarray,
+    folds: Sequence[Fold],
+    results: Sequence[FoldResult],
+    settings: EvaluateOptions,
+) -> dict[str, Any] | None:
+    """Only the detector brings a tuned stage. For the others, each run of positive windows is a detection."""
+    windows = Windows(cube)
+    if not _has_events(windows, settings):
+        return None
+    truth = Truth.of(cube, labels, events=True, shuffled=settings.shuffle_labels)
+    stages = [result.extra.get("stage", Stage()) for result in results]
+    compared, detections = [], dict[str, list[list[float]]]()
+    for fold, result, stage in zip(folds, results, stages, strict=True):
+        tested = windows.stretches(fold.test, truth.shares, truth.subjects)
+        found = stage.detect(tested.timeline, result.scores[tested.order]).by_recording(len(tested.names))
+        for name, reference, spans in zip(tested.names, tested.references, found, strict=True):
+            compared.append((reference, reference.compare(spans)))
+            detections.setdefault(name, []).extend(map(list, spans))
+    return summarise(compared, with_latency=stages[0].causal) | {
+        "n_recordings": len(detections),
+        "stages": [asdict(stage) for stage in stages],
+        "detections": {name: spans for name, spans in detections.items() if spans},
+        "notes": [] if gives_false_alarm_rate([reference for reference, _ in compared]) else [TOO_SHORT],
+    }
+
+
+def _has_events(windows: Windows, settings: EvaluateOptions) -> bool:
+    """The published protocol tests windows from here and there, which make no events."""
+    return windows.timed and settings.task == "detection" and settings.protocol != "published"
