@@ -1,5 +1,10 @@
 """The command line: parsing and printing only."""
 
-from eegflow.cli.app import main
+from eegflow.cli.interrupt import stop_on_signals
 
-__all__ = ["main"]
+
+def main() -> None:
+    with stop_on_signals():
+        from eegflow.cli import app  # inside, so that Ctrl-C is clean during the imports too
+
+        app.main()

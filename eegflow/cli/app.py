@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from importlib import import_module
 from typing import Annotated, NoReturn
@@ -10,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from eegflow import __version__
-from eegflow.cli.frame import COMMANDS, FAILED, INTERRUPTED, WRONG_USAGE, printable
+from eegflow.cli.frame import COMMANDS, FAILED, WRONG_USAGE, printable
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.core.progress import stderr
 
@@ -48,11 +47,8 @@ def build_app() -> typer.Typer:
 
 def main() -> NoReturn:
     _log_to_stderr()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is as clean as Ctrl-C
     try:
         status = build_app()(prog_name="eegflow", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
-        status = INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as with `| head`; Python flushes at exit
         status = FAILED
@@ -62,8 +58,6 @@ def main() -> NoReturn:
         if not hasattr(error, "format_message"):  # Typer does not export the class of its parser's errors
             raise
         _fail(error.format_message(), WRONG_USAGE)
-    if status == INTERRUPTED:
-        stderr.print("eegflow: interrupted; what was committed is kept, and the same command goes on from there")
     sys.exit(status)
 
 

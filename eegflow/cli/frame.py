@@ -18,7 +18,7 @@ from rich.console import Console
 from eegflow.cli.config import read_config
 from eegflow.options.base import Options
 
-FAILED, WRONG_USAGE, FILES_SKIPPED, INTERRUPTED = 1, 2, 3, 130
+FAILED, WRONG_USAGE, FILES_SKIPPED = 1, 2, 3
 
 Workspace = Annotated[str, typer.Argument(metavar="WORKSPACE", help="A folder or an s3:// URL.", show_default=False)]
 Source = Annotated[

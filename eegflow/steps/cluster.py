@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from distributed import Client, Future, KilledWorker, Security, default_client
+from distributed import Client, Future, KilledWorker, Security
 from distributed.client import ClosedClientError, FutureCancelledError, FuturesCancelledError
 from distributed.comm import CommClosedError
 from distributed.versions import VersionMismatchWarning
@@ -134,7 +134,7 @@ def _client(options: ClusterOptions) -> Iterator[Client]:
     if options.scheduler is None and options.workers is None and options.cluster is None:
         client = None
         with suppress(ValueError):
-            client = default_client()
+            client = Client.current()
         if client is not None:
             yield client
             return

@@ -152,18 +152,17 @@ def test_a_dry_run_counts_windows_and_writes_nothing(work):
 
 
 @pytest.mark.parametrize(
-    ("name", "shape", "missing", "aurocs"),
+    ("name", "shape", "missing"),
     [
-        ("chbmit-clips", (333, 22, 127), dict.fromkeys(["T7-FT9", "FT9-FT10", "FT10-T8"], 8), (0.75, 0.95)),
+        ("chbmit-clips", (333, 22, 127), dict.fromkeys(["T7-FT9", "FT9-FT10", "FT10-T8"], 8)),
         (
             "siena-in-tusz-layout",
             (303, 22, 127),
             dict.fromkeys(["T5-O1", "T6-O2", "A1-T3", "T4-A2", "P3-O1", "P4-O2"], 48),
-            (0.75, 0.95),
         ),
     ],
 )
-def test_real_corpora_from_files_to_a_score(data, tmp_path, name, shape, missing, aurocs):
+def test_real_corpora_from_files_to_a_score(data, tmp_path, name, shape, missing):
     eegflow.ingest(data / name, tmp_path)
     result = update_cube(tmp_path)
     assert (result.shape, result.n_subjects, result.missing_pairs) == (shape, 14, missing)
@@ -179,4 +178,4 @@ def test_real_corpora_from_files_to_a_score(data, tmp_path, name, shape, missing
         window.features.sel(feature=list(expected)), list(expected.values()), rtol=1e-4, atol=1e-6
     )
 
-    assert aurocs[0] < eegflow.evaluate(cube).auroc < aurocs[1]  # near 1 would mean a leak
+    assert 0.75 < eegflow.evaluate(cube).auroc < 0.95  # near 1 would mean a leak

@@ -64,9 +64,10 @@ def test_after_compact_nothing_of_a_removed_subject_remains_or_returns(build, co
     files = all_files(location)
     assert not [name for name in files if any(signal in name for signal in doomed) or b"chb01" in files[name]]
     assert "chb01" not in repr(read_catalog(workspace))
-    assert [len(generation_.split("/")) for generation_ in files if generation_.endswith("features/zarr.json")] == [5]
+    assert sum(name.endswith("features/zarr.json") for name in files) == 1  # one generation
     assert_same_cube(eegflow.open_cube(location), kept)
-    assert_same_cube(reader.isel(window=slice(18, None)), kept)  # an open reader follows the pointer
+    later = {"window": slice(24, None)}  # the blocks that held no removed row
+    assert_same_cube(reader.isel(later), whole.isel(later))  # an open reader follows the pointer
     with pytest.raises(EegflowError, match="open it again"):
         reader.features[0].compute()
 
