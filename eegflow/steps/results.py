@@ -1,6 +1,7 @@
 """An evaluation as files in a workspace."""
 
 import json
+import logging
 from typing import Any
 
 import xarray as xr
@@ -8,8 +9,11 @@ import xarray as xr
 from eegflow.core.errors import EegflowError
 from eegflow.features import Bank
 from eegflow.learn.evaluation import Evaluation
+from eegflow.report.evaluation import evaluation_report
 from eegflow.steps.protocols import subjects_of
 from eegflow.store.workspace import Workspace
+
+log = logging.getLogger(__name__)
 
 
 def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> None:
@@ -24,6 +28,11 @@ def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> Non
                 files["selection.toml"] = bank.to_toml().encode()
         except EegflowError as error:  # as when a user's feature is not installed here; the scores still stand
             result.notes.append(f"The selection was not saved as a bank: {error}")
+    try:
+        files["report.html"] = evaluation_report(result, cube).encode()
+    except Exception as error:  # the scores may have taken hours, and no fault in drawing them may lose them
+        log.debug("the report failed", exc_info=True)
+        result.notes.append(f"The report was not written: {type(error).__name__}: {error}")
     files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
     folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
     result.saved = {name: f"{folder}/{name}" for name in files}
