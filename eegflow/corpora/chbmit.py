@@ -105,7 +105,7 @@ class _Entry:
 
 
 def read_summary(path: UPath) -> dict[str, _Entry]:
-    """Each file's entry. Its clock times and the lists of channels are not read: the EDF header is the better source."""
+    """Each file's entry. Clock times and lists of channels are not read: the EDF header is the better source."""
     entries: dict[str, _Entry] = {}
     entry = None
     for line, text in enumerate(read_lines(path), 1):

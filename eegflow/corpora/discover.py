@@ -29,21 +29,14 @@ def scan(
     """Find the recordings of a corpus, a part of one, or a folder above several, without opening any.
 
     `annotations` is a table of seizures, which overrides a corpus's own for the files that it names. `roots` are
-    those of sources known already: a lab's folder has no layout that shows its root, so a part of one keeps it.
+    those of sources known already: no layout shows the root of a lab's folder, so a file inside one keeps it.
     """
     if corpus != "auto" and corpus not in _READERS:
         raise unknown_choice("corpus", corpus, ["auto", *_READERS])
     path = _existing(source)
     listing, top = Listing(path), _place(path)
     is_file = not path.is_dir()
-    try:
-        places = [top] if is_file else list(listing.walk(top, _is_signal_file))
-    except BadFileError as error:
-        raise UsageError(str(error)) from error
-    if not any(_is_signal_file(posixpath.basename(place)) for place in places):
-        what = "not a recording" if is_file else "no recordings here"
-        raise UsageError(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
-
+    places = _signal_files(listing, path, is_file)
     known = {_place(root) for root in map(_absolute, roots) if is_local(root) == is_local(path)}
     folder, notes = posixpath.dirname(top) if is_file else top, listing.notes
     groups = _grouped(places, corpus, folder, known)
@@ -72,6 +65,23 @@ def scan(
         if isinstance(found, Lab) and (part := parts.get(_place(found.root), set())):
             found.narrow(part)
     return corpora
+
+
+def _signal_files(listing: Listing, path: UPath, is_file: bool) -> list[str]:
+    top = _place(path)
+    try:
+        places = [top] if is_file else list(listing.walk(top, _is_signal_file))
+    except BadFileError as error:
+        raise UsageError(str(error)) from error
+    # Beside EDF files, S001.txt is a report on subject 1, not a segment of the Bonn set.
+    with_edf = {posixpath.dirname(place) for place in places if not place.lower().endswith(".txt")}
+    places = [
+        place for place in places if not (place.lower().endswith(".txt") and posixpath.dirname(place) in with_edf)
+    ]
+    if not any(_is_signal_file(posixpath.basename(place)) for place in places):
+        what = "not a recording" if is_file else "no recordings here"
+        raise UsageError(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
+    return places
 
 
 def _is_signal_file(name: str) -> bool:

@@ -15,7 +15,7 @@ _NOT_A_PERSON = re.compile(
     r"|backup|copy|train(ing)?|test(ing)?|dev|eval|val(idation)?|non?|seizures?|sz|free"
     r"|ictal|pre|post|inter|(ab)?normal|background|baseline|controls|healthy|epilepsy|sleep|awake"
     r"|routine|[-_ ])+"
-    r"|(ses|session|visit|day|night|week|run|batch|part|disk|site|ward|rec|recording)[-_ ]?\d+"
+    r"|(ses|session|visit|day|night|week|run|batch|part|disk|site|ward|rec|recording|eeg)[-_ ]?(\d+|[a-z])"
     r"|(19[89]|20[0-4])\d([-_. ]?[01]\d([-_. ]?[0-3]\d)?)?|[0-3]\d[-_.][0-3]\d[-_.](19|20)?\d\d"
 )
 _DATE_FOLDER = re.compile(r"[01]\d|[0-3]\d")
@@ -53,7 +53,7 @@ class Lab(Corpus):
         if tables and not self.entries:
             notes.append(f"if {tables[0]} lists the seizures, name it with --annotations")
         if self.entries and (unnamed := len(self.files) - len(self.entries)):
-            notes.append(f"{unnamed} recordings are not in the table; a row without times marks one as seizure-free")
+            notes.append(f"the table leaves out {unnamed} of the recordings; a row without times means seizure-free")
         return notes
 
     def narrow(self, places: set[str]) -> None:

@@ -91,6 +91,10 @@ def seizure_field(patient: Patient, kind: str) -> Array:
     return field(patient.focus, 0.45) if KINDS[kind].focal else 0.15 + 0.85 * field((0, 0.5), 0.7)
 
 
+def _seed(rng: Generator) -> int:
+    return int(rng.integers(2**32))
+
+
 def _wander(rng: Generator, t: Array, seconds: float) -> Array:
     """A slow random course of about unit size."""
     knots = np.arange(0, t[-1] + 2 * seconds, seconds)
@@ -223,14 +227,14 @@ class Session:
     def _draw_events(self, seizures: list[tuple[float, float, str]]) -> Iterator[Event]:
         rng, patient = self._rng, self._patient
         for onset, duration, kind in seizures:
-            yield Event(onset, duration, partial(seizure, patient, kind), rng.integers(2**32))
+            yield Event(onset, duration, partial(seizure, patient, kind), _seed(rng))
             if kind != "absz":
-                yield Event(onset + duration, rng.uniform(10, 90), partial(_slowing, patient), rng.integers(2**32))
+                yield Event(onset + duration, rng.uniform(10, 90), partial(_slowing, patient), _seed(rng))
         spikes = _spike, patient.spikes_per_hour, 2 * patient.spikes_per_hour, (0.6, 0.6)
         for wave, awake, asleep, lengths in (*_PASSING, spikes):
             per_second = (awake * patient.restlessness * (1 - self._sleep) + asleep * self._sleep) / 3600
             for second in np.flatnonzero(rng.random(len(per_second)) < per_second):
-                yield Event(second + rng.random(), rng.uniform(*lengths), partial(wave, patient), rng.integers(2**32))
+                yield Event(second + rng.random(), rng.uniform(*lengths), partial(wave, patient), _seed(rng))
 
     def blocks(self) -> Iterator[tuple[int, Array]]:
         """Each block's first second, and its µV (electrode, sample)."""
@@ -254,12 +258,12 @@ class Session:
         poles, zeros = (
             np.exp(-2 * np.pi * np.array(hertz) / sfreq) for hertz in ([1, 16 * rng.lognormal(0, 0.3)], [9])
         )
-        aperiodic = _Noise(rng, count, np.poly(zeros), np.poly(poles), sfreq)
+        aperiodic = _Noise(rng, count, (np.poly(zeros), np.poly(poles)), sfreq)
         sharing = np.array([field(centre, 0.3) for centre in _XY])
         sharing *= patient.size * rng.lognormal(0, 0.12, (count, 1)) / np.linalg.norm(sharing, axis=1, keepdims=True)
         # Each rhythm has a source in each hemisphere.
         bands = (1.3, 1.5), (5.5, 2.0), (patient.alpha_hertz, 1.0), (13, 1.0), (rng.uniform(17, 25), 6.0)
-        rhythms = [_Noise(rng, 2, *signal.iirpeak(hertz, hertz / width, sfreq), sfreq) for hertz, width in bands]
+        rhythms = [_Noise(rng, 2, signal.iirpeak(hertz, hertz / width, sfreq), sfreq) for hertz, width in bands]
         places = (0.4, 0.5), (0.7, 0.1), (0.35, -0.9), (0.2, 0.0), (0.4, 0.5)
         fields = np.array([field((side * x, y), 0.5) for x, y in places for side in (-1, 1)]).T
         mains = rng.lognormal(rng.choice([-2.0, 0.0, 1.5]), 0.8, (count, 1))
@@ -280,7 +284,8 @@ class Session:
 class _Noise:
     """Filtered noise of unit variance that runs on from block to block."""
 
-    def __init__(self, rng: Generator, rows: int, b: Array, a: Array, sfreq: int) -> None:
+    def __init__(self, rng: Generator, rows: int, coefficients: tuple[Array, Array], sfreq: int) -> None:
+        b, a = coefficients
         response = signal.lfilter(b, a, signal.unit_impulse(4 * sfreq))
         self._b, self._a = (b * np.sqrt(12) / np.linalg.norm(response)).astype(np.float32), a.astype(np.float32)
         self._rng, self._state = rng, np.zeros((rows, 2), np.float32)

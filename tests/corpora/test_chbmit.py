@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+import eegflow
 from eegflow.core.errors import BadFileError
 from eegflow.corpora import chbmit, scan
 from tests.corpora.builders import MARKS, SUMMARY, blank, header_of, labels_of, only_labels, spans, write
@@ -42,6 +43,18 @@ def test_the_published_annotations_give_all_198_seizures(published):
         for case in chbmit.PUBLISHED_SEIZURES
     }
     assert counts == chbmit.PUBLISHED_SEIZURES
+
+
+def test_they_reach_the_catalog(published, tmp_path):
+    root, expected = published
+    for name in expected:
+        if not expected[name]:
+            (root / name).unlink()
+    assert not eegflow.ingest(root, tmp_path / "work", workers=0).skipped
+    found = [
+        (row.recording, row.onset, row.onset + row.duration) for row in eegflow.seizures(tmp_path / "work").itertuples()
+    ]
+    assert sorted(found) == sorted((f"chbmit/{name[:-4]}", *times) for name in expected for times in expected[name])
 
 
 def test_without_summaries_the_binary_files_give_the_seizures_and_the_rest_is_unlabelled(published):

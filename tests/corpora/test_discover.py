@@ -45,7 +45,7 @@ def test_naming_the_corpus(tmp_path):
 
 def test_litter_is_ignored(tmp_path):
     litter = ["._a.edf", ".DS_Store", "__MACOSX/a.edf", ".git/annex/b.edf", "$RECYCLE.BIN/a.edf", "~$a.edf"]
-    for name in ["a.edf", "b.edf.part", "notes.txt", "folder.edf/readme", *litter]:
+    for name in ["a.edf", "b.edf.part", "notes.txt", "S001.txt", "folder.edf/readme", *litter]:
         write(tmp_path / name, "123")
     (file,) = scan(tmp_path)[0].files
     assert (file.relative, file.size, file.mtime_ns) == ("a.edf", 3, (tmp_path / "a.edf").stat().st_mtime_ns)
@@ -131,22 +131,8 @@ def test_only_set_e_of_bonn_is_seizure(data):
         assert (labelled.subject, spans(labelled)) == ("", [(0, round(4097 / 173.61, 6))] if name[0] == "S" else [])
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    from moto.server import ThreadedMotoServer
-
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    path = UPath(
-        "s3://eeg", key="test", secret="test", endpoint_url=f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    )
-    path.fs.mkdir("eeg")
-    yield path
-    server.stop()
-
-
-def test_a_source_on_s3(bucket):
+def test_a_source_on_s3(s3):
+    bucket = UPath(s3) / "sources"
     root = bucket / "my corpus"
     (root / "chb01/chb01-summary.txt").write_bytes(SUMMARY.encode())
     for name in ("chb01/chb01_01.edf", "chb02/chb02_16+.edf", "chb01/._chb01_01.edf", ".trash/chb01_01.edf"):
@@ -154,7 +140,7 @@ def test_a_source_on_s3(bucket):
     for source in (bucket, root, root / "chb01", root / "chb01/chb01_01.edf"):
         (corpus,) = scan(source)
         file = corpus.files[0]
-        assert (str(corpus.root), file.relative) == ("s3://eeg/my corpus", "chb01/chb01_01.edf")
+        assert (str(corpus.root), file.relative) == (f"{s3}/sources/my corpus", "chb01/chb01_01.edf")
         assert (file.size, file.mtime_ns > 10**18) == (len(edf_bytes(60, tals=tals(range(60)))), True)
         assert spans(corpus.label(file, header_of(file.path))) == [(10, 20), (30, 41)]
     with open_recording(pickle.loads(pickle.dumps(scan(root)[0].files[1].path))) as recording:

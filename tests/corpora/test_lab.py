@@ -199,7 +199,7 @@ def test_a_name_cannot_lead_outside_the_source(tmp_path):
 @pytest.mark.parametrize(
     ("subjects", "table"),
     [
-        ({"a.edf": "", "p1/a.edf": "P01", "p1/day 2/a.edf": "P01", "P01/b.edf": "P01"}, ""),
+        ({"a.edf": "", "p1/a.edf": "P01", "visitA/p1/day 2/a.edf": "P01", "P01/b.edf": "P01"}, ""),
         ({"2023/05/x/a.edf": "x", "2024-01-02/x/a.edf": "x", "edf/seizures/x/a.edf": "x", "normal/a.edf": ""}, ""),
         ({"01/a.edf": "01", "02/a.edf": "02", "2001/a.edf": "2001", "2002/a.edf": "2002", "3001/a.edf": "3001"}, ""),
         ({"a.edf": "P01", "b.edf": "P01", "c.edf": ""}, "a,,,P01\nb,,,p-1"),

@@ -2,6 +2,7 @@ import csv
 
 import pytest
 
+import eegflow
 from eegflow.core.errors import BadFileError
 from eegflow.corpora import scan
 from tests.corpora.builders import SIENA_LIST, blank, labels_of, only_labels, spans, write
@@ -37,6 +38,13 @@ def test_the_published_lists_give_every_expected_seizure(data, tmp_path):
         "sz_foc_a",
     ]
     assert {found.subject for found in labels.values()} == {name[:4] for name in expected}
+    eegflow.ingest(tmp_path, tmp_path / "work", workers=0, name="siena")
+    found = [
+        (row.recording, row.onset, row.onset + row.duration) for row in eegflow.seizures(tmp_path / "work").itertuples()
+    ]
+    assert sorted(found) == sorted(
+        (f"siena/{name[:-4]}", *times) for name in expected for times in expected[name] or ()
+    )
     (corpus,) = scan(tmp_path / "PN10/PN10-4.5.6.edf")
     assert (corpus.kind, str(corpus.root), corpus.files[0].stem) == ("siena", str(tmp_path), "PN10-4.5.6")
 
