@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from eegflow.learn.classifiers import svm
+from eegflow.learn.filters import CFS, MRMR, BayesErrorRanking, GraphEigenRanking
 from eegflow.learn.recipe import Recipe
 from eegflow.learn.rfe import RFE
 
@@ -23,5 +24,9 @@ def _backfs(recipe: Recipe) -> list[Any]:
 SELECTORS: dict[str, Callable[[Recipe], list[Any]]] = {
     "rfe": _rfe,
     "backfs": _backfs,
+    "mrmr": lambda recipe: [MRMR(recipe.keep)],
+    "cfs": lambda recipe: [CFS(recipe.keep)],
+    "ged": lambda recipe: [GraphEigenRanking(recipe.keep)],
+    "bayes-error": lambda recipe: [BayesErrorRanking(recipe.keep)],
     "none": lambda recipe: [],
 }
