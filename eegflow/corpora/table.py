@@ -82,11 +82,11 @@ class Table:
         text, unit = _without_unit(text)
         mark = _decimal_mark(text) or self._decimal_mark
         if mark is None and _EITHER.fullmatch(text):
-            if "," in text or self.delimiter == ";":
+            mark = "," if self.delimiter == ";" else "."  # semicolons are what a decimal comma calls for
+            if mark not in text:
                 raise self.fault(
                     row, f"{what} could hold a decimal mark or a thousands mark; write it without, or add a 0"
                 )
-            mark = "."
         if mark and _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[^-+\d{mark}]", "", text)
         elif _GROUPED["."].fullmatch(text) and "," not in text:

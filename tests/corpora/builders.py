@@ -63,7 +63,7 @@ def write(path, content):
 
 def blank(path, duration=60, **fixed):
     """A recording of any length in a few bytes."""
-    return write(path, edf_bytes(records=1, seconds=duration, **fixed))
+    return write(path, edf_bytes(records=1, values=[[0] * 8], seconds=duration, **fixed))
 
 
 def header_of(path):

@@ -68,12 +68,13 @@ def test_one_seizure_as_people_write_it(lab, table):
     ("table", "expected"),
     [
         ("file,onset,end\na,1.250,2.500", [(1.25, 2.5)]),
-        ("file;onset;end\na;1,250;20,5", [(1.25, 20.5)]),
+        ("file;onset;end\na;1,250;2,500", [(1.25, 2.5)]),
+        ("file\tonset\tend\na\t1,250\t20,5", [(1.25, 20.5)]),
         ("file;onset;end\na;1.250;1.300,5", [(1250, 1300.5)]),
         ('file,onset,end\na,"1,250",1300.5', [(1250, 1300.5)]),
         (workbook([["file", "onset", "end"], ["a", 1.125, "20,5"]]), [(1.125, 20.5)]),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_other_numbers_settle_what_a_mark_means(lab, table, expected):
     assert spans(lab(table)["a.edf"]) == expected
@@ -82,7 +83,7 @@ def test_other_numbers_settle_what_a_mark_means(lab, table, expected):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ("file;onset;end\na;1,250;1,300", "line 2: onset '1,250' could hold a decimal mark or a thousands mark"),
+        ("file\tonset\tend\na\t1,250\t1,300", "line 2: onset '1,250' could hold a decimal mark or a thousands mark"),
         ("file;onset;end\na;1.250;1.300", "line 2: onset '1.250' could hold"),
         ("file,onset,end\n\na,12:30,12:45", "line 3: onset '12:30' could be h:mm or mm:ss"),
         ("file,onset,end\na,12,5,40,5", "line 2: more cells than the 3 titles"),
