@@ -8,7 +8,6 @@ import numpy as np
 from eegflow.store.catalog import Recording
 
 TICKS = 10_000  # in a second; whole numbers keep a share of exactly one half exact at any distance along the axis
-_FAR = 2**62
 
 
 def window_labels(
@@ -19,23 +18,23 @@ def window_labels(
         name: np.repeat(np.array([getattr(recording, field) for recording in listed], object), counts)
         for name, field in {"recording": "id", "subject": "subject", "corpus": "corpus", "split": "split"}.items()
     }
-    starts, width = np.rint(onsets * TICKS).astype(np.int64), round(length * TICKS)
+    # Millions of windows make each new array cost more than the arithmetic on it, so there are few.
+    starts = np.rint(onsets * TICKS, out=np.empty(len(onsets), np.int64), casting="unsafe")
+    width = round(length * TICKS)
     share, kind = _shares(listed, counts, starts, width)
     to_seizure, since_seizure = _distances(catalog, listed, counts, starts, width)
-    unlabelled = np.repeat(np.array([recording.seizures is None for recording in listed], bool), counts)
-    inside = share > 0
-    for values in to_seizure, since_seizure:
-        values[inside] = 0
-    for values in share, to_seizure, since_seizure:
-        values[unlabelled] = np.nan
-    began = np.array([_trusted_start(recording) for recording in listed], "datetime64[us]")
+    inside = np.flatnonzero(share > 0)
+    to_seizure[inside] = since_seizure[inside] = 0
+    share[np.repeat(np.array([recording.seizures is None for recording in listed], bool), counts)] = np.nan
+    time = np.repeat(np.array([_trusted_start(recording) for recording in listed], "datetime64[us]"), counts)
+    time += starts.view(f"timedelta64[{1_000_000 // TICKS}us]")
     return labels | {
         "onset": onsets,
         "seizure": share,
         "seizure_type": kind,
         "to_seizure": to_seizure,
         "since_seizure": since_seizure,
-        "time": np.repeat(began, counts) + (starts * (1_000_000 // TICKS)).view("timedelta64[us]"),
+        "time": time,
     }
 
 
@@ -43,22 +42,24 @@ def _shares(
     listed: Sequence[Recording], counts: np.ndarray, starts: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each window's share inside seizures, and the type of the seizure that covers most of it."""
-    share, most = np.zeros(len(starts)), np.zeros(len(starts), np.int32)
-    types = [""]
+    reaches, types = [], []
     for recording, stop, count in zip(listed, np.cumsum(counts).tolist(), counts.tolist(), strict=True):
-        longest: dict[int, int] = {}  # only a window at a seizure's end can meet another
-        own = starts[stop - count : stop]
         for seizure in recording.seizures or ():
             onset, end = _ticks(seizure.onset), _ticks(seizure.onset + seizure.duration)
-            first, past = own.searchsorted([onset - width + 1, end])
-            overlap = np.minimum(own[first:past] + width, end) - np.maximum(own[first:past], onset)
-            rows = np.arange(first, past) + stop - count
-            share[rows] += overlap
-            wins = overlap > np.array([longest.get(row, 0) for row in rows.tolist()])
-            most[rows[wins]] = len(types)
-            longest |= dict(zip(rows[wins].tolist(), overlap[wins].tolist(), strict=True))
+            first, past = starts[stop - count : stop].searchsorted((onset - width + 1, end)).tolist()
+            reaches.append((stop - count + first, past - first, onset, end))
             types.append(seizure.type)
-    return share / width, np.array(types, object)[most]
+    firsts, sizes, onsets, ends = np.array(reaches, np.int64).reshape(-1, 4).T
+    which = np.repeat(np.arange(len(sizes)), sizes)  # one item for each meeting of a seizure and a window
+    rows = (firsts - np.cumsum(sizes) + sizes)[which] + np.arange(len(which))
+    overlap = np.minimum(starts[rows] + width, ends[which]) - np.maximum(starts[rows], onsets[which])
+    ranked = np.lexsort((-overlap, rows))  # stable, so a tie goes to the earlier seizure
+    leads = np.flatnonzero(np.diff(rows[ranked], prepend=-1))
+    share, kind = np.zeros(len(starts)), np.array([""], object).repeat(len(starts))
+    share[rows[ranked[leads]]] = np.add.reduceat(overlap[ranked], leads) / width
+    winners = ranked[leads][overlap[ranked[leads]] > 0]
+    kind[rows[winners]] = np.array(types, object)[which[winners]]
+    return share, kind
 
 
 def _distances(
@@ -71,20 +72,19 @@ def _distances(
         for seizure in recording.seizures or ():
             span = origin + _ticks(seizure.onset), origin + _ticks(seizure.onset + seizure.duration)
             events.setdefault(timeline, []).append(span)
-    edges = {
-        timeline: np.sort(np.array([(-_FAR, -_FAR), *spans, (_FAR, _FAR)]).T) for timeline, spans in events.items()
-    }
-    ahead, behind = np.full((2, len(starts)), np.nan)
+    # The NaN sorts last, so it is what a search finds both past the last onset and before the first end.
+    edges = {timeline: np.sort(np.array([*spans, (np.nan, np.nan)]).T) for timeline, spans in events.items()}
+    ahead, behind = np.empty(len(starts)), np.empty(len(starts))
     for recording, stop, count in zip(listed, np.cumsum(counts).tolist(), counts.tolist(), strict=True):
-        timeline, origin = _place(recording)
-        if timeline in edges:
-            rows, (onsets, ends) = slice(stop - count, stop), edges[timeline]
-            at = starts[rows] + origin
-            ahead[rows] = onsets[onsets.searchsorted(at + width)] - (at + width)
-            behind[rows] = at - ends[ends.searchsorted(at, "right") - 1]
-    for values in ahead, behind:
-        values[values > _FAR / 2] = np.nan
-        values /= TICKS
+        rows, (timeline, origin) = slice(stop - count, stop), _place(recording)
+        if timeline not in edges or recording.seizures is None:
+            ahead[rows] = behind[rows] = np.nan
+            continue
+        onsets, ends = edges[timeline]
+        opens = starts[rows] + float(origin)
+        closes = opens + width
+        np.divide(onsets[onsets.searchsorted(closes)] - closes, TICKS, out=ahead[rows])
+        np.divide(opens - ends[ends.searchsorted(opens, "right") - 1], TICKS, out=behind[rows])
     return ahead, behind
 
 
