@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import MetaEstimatorMixin, clone
-from sklearn.model_selection import StratifiedKFold, check_cv, cross_val_score
+from sklearn.model_selection import check_cv, cross_val_score
 from sklearn.utils import Tags, check_array, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
-from eegflow.learn.folds import grouped_folds, stratified_sample
+from eegflow.core.errors import UsageError
+from eegflow.learn.folds import inner_folds, stratified_sample
 from eegflow.learn.hinge import HingeSolver
 from eegflow.learn.inputs import Selector, class_labels, fit_input
 from eegflow.learn.leave_out import margins_without_each
@@ -86,11 +87,9 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
         if not isinstance(self.cv, Integral):
             splits = check_cv(self.cv, y, classifier=True).split(np.empty((len(y), 1)), y, groups)
             return [(np.flatnonzero(np.isin(rows, a)), np.flatnonzero(np.isin(rows, b))) for a, b in splits]
-        y = y[rows]
-        if groups is not None:
-            return [(fold.train, fold.test) for fold in grouped_folds(groups[rows], y == y.max(), int(self.cv))]
-        rarest = np.unique(y, return_counts=True)[1].min()
-        return list(StratifiedKFold(min(self.cv, max(2, rarest))).split(y, y))
+        if not (folds := inner_folds(y[rows], None if groups is None else groups[rows], int(self.cv))):
+            raise UsageError("backward elimination cannot cross-validate a class that has only 1 sample")
+        return [(fold.train, fold.test) for fold in folds]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

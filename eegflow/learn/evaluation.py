@@ -68,6 +68,9 @@ class Evaluation:
         except AttributeError:
             raise KeyError(name) from None
 
+    def __contains__(self, name: str) -> bool:
+        return hasattr(self, name)
+
     def __repr__(self) -> str:
         honest = f"; honest AUROC {self.honest.auroc:.3f}" if self.honest else ""
         return (

@@ -49,6 +49,17 @@ def stratified_folds(labels: np.ndarray, n_folds: int = 10, seed: int = 0) -> li
     return _numbered(StratifiedKFold(min(n_folds, rarest), shuffle=True, random_state=seed).split(labels, labels))
 
 
+def inner_folds(labels: np.ndarray, groups: np.ndarray | None, n_folds: int) -> list[Fold]:
+    """Folds inside a training side: by group where each can train on both classes, else runs of adjacent rows."""
+    if groups is not None and len(np.unique(groups)) > 1:
+        positive = labels == np.unique(labels)[-1]
+        folds = grouped_folds(groups, positive, n_folds)
+        if all(has_both_classes(positive[fold.train]) for fold in folds):
+            return folds
+    rarest = int(np.unique(labels, return_counts=True)[1].min())
+    return [] if rarest < 2 else _numbered(StratifiedKFold(min(n_folds, rarest)).split(labels, labels))
+
+
 def forward_folds(times: np.ndarray, labels: np.ndarray, length: float, n_folds: int = 5) -> list[Fold]:
     """Test on a stretch of time, after training on the windows that ended before it began.
 

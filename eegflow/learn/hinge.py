@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
 
 ON_THE_MARGIN = 1e-9
-MOST_DRIFT = 1e-8  # the residual at which an updated inverse is computed afresh
+MOST_DRIFT = 1e-6  # the relative error at which an updated inverse is computed afresh
 DUAL_CONDITION = 1e10  # past this, the kernel matrix has lost the small features
 
 
@@ -33,7 +33,8 @@ def _add_outer(matrix: np.ndarray, sign: float, left: np.ndarray, right: np.ndar
 
 def _add_solved(matrix: np.ndarray, sign: float, sides: np.ndarray, core: np.ndarray) -> None:
     """matrix += sign · sides · core⁻¹ · sidesᵀ, in place."""
-    _add_outer(matrix, sign, sides @ np.linalg.inv(core), sides)
+    inverse = np.linalg.inv(core)
+    _add_outer(matrix, sign, sides @ ((inverse + inverse.T) / 2), sides)  # any asymmetry would grow with each update
 
 
 def _remove(inverse: np.ndarray, indices: np.ndarray) -> None:
@@ -78,9 +79,8 @@ class _Primal:
     def inner(self, first: np.ndarray, second: np.ndarray, second_outputs: np.ndarray) -> float:
         return first @ second
 
-    def drift(self, coefficients: np.ndarray, outputs: np.ndarray, active: np.ndarray) -> float:
-        gradient = coefficients + (2 * self.cost * active * (outputs - self.y)) @ self.x
-        return np.abs(self.inverse @ gradient).max() / max(np.abs(coefficients).max(), 1e-300)
+    def error(self, coefficients: np.ndarray, outputs: np.ndarray, active: np.ndarray) -> np.ndarray:
+        return self.inverse @ (coefficients + (2 * self.cost * active * (outputs - self.y)) @ self.x)
 
     def weights(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients
@@ -124,8 +124,8 @@ class _Dual:
     def inner(self, first: np.ndarray, second: np.ndarray, second_outputs: np.ndarray) -> float:
         return first @ second_outputs
 
-    def drift(self, coefficients: np.ndarray, outputs: np.ndarray, active: np.ndarray) -> float:
-        return np.abs(outputs + self.ridge * coefficients - self.y).max(where=active, initial=0)
+    def error(self, coefficients: np.ndarray, outputs: np.ndarray, active: np.ndarray) -> np.ndarray:
+        return self.inverse @ (active * (outputs + self.ridge * coefficients - self.y))
 
     def weights(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients @ self.x
@@ -170,9 +170,11 @@ class HingeSolver:
             target_outputs = system.outputs(target)
             slack = 1 - y * target_outputs
             if np.where(self._active, -slack, slack).max() <= ON_THE_MARGIN:
-                point, outputs = target, target_outputs
-                if self._fresh or system.drift(point, outputs, self._active) < MOST_DRIFT:
+                error = system.error(target, target_outputs, self._active)  # one round of iterative refinement
+                if self._fresh or np.abs(error).max() <= MOST_DRIFT * np.abs(target).max():
+                    point = target - error
                     break
+                point, outputs = target, target_outputs
                 self._factorise()
                 continue
             if point is None or outputs is None:

@@ -1,4 +1,4 @@
-"""The two loops that touch every value of a block. A value that is not finite counts as missing."""
+"""The loops that touch every value of a block. A value that is not finite counts as missing."""
 
 import numba
 import numpy as np
@@ -25,14 +25,26 @@ def column_moments(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @numba.njit(cache=True, nogil=True)
+def take(x: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """out = x[rows][:, columns], for sorted columns."""
+    for i in range(len(rows)):
+        source, target = x[rows[i]], out[i]
+        if len(columns) == len(source):
+            for j in range(len(columns)):
+                target[j] = source[j]
+        else:
+            for j in range(len(columns)):
+                target[j] = source[columns[j]]
+
+
+@numba.njit(cache=True, nogil=True)
 def take_standardised(
     x: np.ndarray, rows: np.ndarray, columns: np.ndarray, center: np.ndarray, gain: np.ndarray, out: np.ndarray
 ) -> None:
     """out = (x[rows][:, columns] - center) * gain, with 0 for what is missing."""
     for i in range(len(rows)):
-        source, target = x[rows[i]], out[i]
-        for j in range(len(columns)):
-            target[j] = source[columns[j]]
+        take(x, rows[i : i + 1], columns, out[i : i + 1])
+        target = out[i]
         for j in range(len(columns)):  # apart from the gather, so that it is vectorised
             value = (target[j] - center[j]) * gain[j]
             target[j] = value if abs(value) < np.inf else 0.0

@@ -1,13 +1,14 @@
 """Linear models from sums over blocks, in few passes.
 
 Each pass gives the exact loss and gradient. The Hessian costs hundreds of times more, so it comes from a sample of the
-rows, is corrected by L-BFGS, and is measured again, on twice the sample, only when progress slows. The sample changes
+rows, is corrected by L-BFGS, and is measured again, on a larger sample, only when progress slows. The sample changes
 how soon the minimum is reached, not where it is.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, blas, cho_factor, cho_solve
@@ -21,6 +22,7 @@ Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]  # marg
 FIRST_ROWS_PER_FEATURE = 8
 CHEAP_HESSIAN = 2e9  # operations; up to here it is exact in every pass
 SLOW_PROGRESS = 0.1  # a pass that leaves this share of the Newton decrement calls for a new Hessian
+SETTLED = 0.1  # if fewer of the curved rows came or went since the last Hessian, its sample was at fault
 ROUNDING = 1e-7  # a share of the loss that single precision may hide
 
 
@@ -88,7 +90,8 @@ class NewtonSolver:
         self._weights = np.zeros(x.shape[1] + 1)
         self._ridge = np.append(np.ones(x.shape[1]), 0.0 if free_bias and bias else 1.0)
         self._lots = np.random.default_rng(0).random(len(x), np.float32)
-        self._n_curved = len(x)
+        self._n_curved, self._n_curved_then = len(x), 0
+        self._factor: Any = None
         self._n_sampled = FIRST_ROWS_PER_FEATURE * len(self._weights)
         self._hessian: np.ndarray | None = None
         self.n_iter = 0
@@ -102,8 +105,9 @@ class NewtonSolver:
         gone[features] = self._weights[features]
         pull = (self._hessian @ gone + gone @ self._hessian)[kept]  # only the lower triangle is held
         self._x, self._ridge = take_columns(self._x, kept[:-1]), self._ridge[kept]
-        self._use(self._hessian.T.take(kept, axis=0).take(kept, axis=1).T)
-        self._weights = self._weights[kept] + cho_solve(self._factor, pull, check_finite=False)
+        self._factor = None
+        self._use(self._hessian.T[np.ix_(kept, kept)].T)
+        self._weights = self._weights[kept] + self._divide(pull)
 
     def solve(self) -> np.ndarray:
         """The weights of the remaining features, then the bias feature's."""
@@ -138,6 +142,10 @@ class NewtonSolver:
 
     def _measure(self, weights: np.ndarray, with_hessian: bool) -> tuple[float, np.ndarray]:
         self.n_iter += 1
+        if with_hessian:
+            self._hessian = self._factor = None  # several folds' Hessians add up
+            if abs(self._n_curved - self._n_curved_then) < SETTLED * self._n_curved:
+                self._n_sampled = min(2 * self._n_sampled, len(self._x))
         share = min(1.0, self._n_sampled / max(self._n_curved, 1))
         add = partial(_add_block, self._loss, weights, self._bias, share)
         per_row = (self._signed_cost, self._lots) if with_hessian else (self._signed_cost,)
@@ -145,14 +153,14 @@ class NewtonSolver:
         self._n_curved = sums.n_curved
         if sums.hessian is not None:
             self._use(sums.hessian)
-            self._n_sampled = min(2 * self._n_sampled, len(self._x))
+            self._n_curved_then = sums.n_curved
         return sums.loss + 0.5 * weights @ (self._ridge * weights), sums.gradient + self._ridge * weights
 
     def _use(self, hessian: np.ndarray) -> None:
         self._hessian = hessian
         jitter = 0.0
         while True:  # rounding can leave collinear features with a negative eigenvalue larger than the ridge
-            system = hessian.astype(float, order="F")
+            system = hessian.copy(order="F")
             np.fill_diagonal(system, hessian.diagonal() * np.float64(1 + jitter) + self._ridge + 1e-12)
             try:
                 self._factor = cho_factor(system, lower=True, overwrite_a=True, check_finite=False)
@@ -162,13 +170,16 @@ class NewtonSolver:
                     raise
                 jitter = max(10 * jitter, 10 * float(np.finfo(hessian.dtype).eps))
 
+    def _divide(self, vector: np.ndarray) -> np.ndarray:
+        return cho_solve(self._factor, vector.astype(self._factor[0].dtype), check_finite=False).astype(float)
+
     def _step(self, gradient: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         """The two loops of L-BFGS, around the sampled Hessian."""
         step, shares = -gradient, []
         for move, change in reversed(history):
             shares.append(move @ step / (move @ change))
             step = step - shares[-1] * change
-        step = cho_solve(self._factor, step, check_finite=False)
+        step = self._divide(step)
         for (move, change), share in zip(history, reversed(shares), strict=True):
             step += (share - change @ step / (move @ change)) * move
         return step

@@ -12,6 +12,7 @@ class Recipe:
     rfe_step: float = 1
     classifier: str = "svm"
     c: float = 1 / 200
+    tune: bool = False  # search around `c` in inner folds
     balanced: bool = True  # both classes weigh the same, however rare seizures are
     sample_size: int = 20_000
     tol: float = 1e-6

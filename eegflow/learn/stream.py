@@ -1,10 +1,11 @@
 """Passes over a Dask array that is too large to hold: workers read its blocks, keep what fits, and return sums."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -15,13 +16,16 @@ import numpy as np
 from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
 from dask.system import CPU_COUNT
-from dask.task_spec import Task
-from distributed import Client, futures_of
+from dask.task_spec import DataNode, Task
+from distributed import Client, KilledWorker, futures_of
+from distributed.client import FutureCancelledError
 
+from eegflow.core.errors import EegflowError
 from eegflow.learn.block_cache import BlockCache
 
 BLOCK_BYTES = 8 << 20  # small chunks are joined up to this size, which stays in a core's share of the cache
 HELD_LANE_BYTES = 128 << 20
+MOST_SUBMITTED_BYTES = 4 << 20
 MOST_REREADS = 3
 
 
@@ -73,7 +77,9 @@ class Lane:
 
     def __sizeof__(self) -> int:
         """Dask spills by this figure, so it counts only chunks that cannot be read again."""
-        return sum(getattr(node, "nbytes", 64) for block in self.blocks for node in block.graph.values())
+        nodes = {key: node for block in self.blocks for key, node in block.graph.items()}.values()
+        values = (node.value for node in nodes if isinstance(node, DataNode))
+        return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
         totals: list[Any] = [None] * len(jobs)
@@ -127,13 +133,14 @@ class Stream:
                     totals = part if totals is None else _merge(totals, part)
             assert totals is not None
             return totals
-        parts = [
-            self.client.submit(_run_lane, *item, pure=False, **placement)
-            for item, (_, _, placement) in zip(work, self._lanes, strict=True)
-        ]
-        while len(parts) > 1:
-            parts = [self.client.submit(_merge, *parts[i : i + 2], pure=False) for i in range(0, len(parts), 2)]
-        return parts[0].result()
+        with _on_cluster():
+            parts = [
+                self.client.submit(_run_lane, *item, pure=False, **placement)
+                for item, (_, _, placement) in zip(work, self._lanes, strict=True)
+            ]
+            while len(parts) > 1:
+                parts = [self.client.submit(_merge, *parts[i : i + 2], pure=False) for i in range(0, len(parts), 2)]
+            return parts[0].result()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run one heavy function on a worker, if there are any."""
@@ -151,7 +158,9 @@ class Stream:
         for index, home in enumerate(homes[: len(blocks)]):
             mine = blocks[index :: len(homes)]
             lane, placement = Lane(mine, cache), {"workers": [home], "allow_other_workers": True}
-            if self.client is not None:  # submitted, not scattered, so that it survives its worker
+            if self.client is not None and sys.getsizeof(lane) > MOST_SUBMITTED_BYTES:
+                lane = self.client.scatter(lane, workers=[home], hash=False)
+            elif self.client is not None:  # unlike what is scattered, this outlives its worker
                 lane = self.client.submit(_unwrap, _Opaque(lane), pure=False, **placement)
             lanes.append((lane, [block.span for block in mine], placement))
         return lanes
@@ -168,6 +177,17 @@ class Stream:
         ]
         held = dask.compute(*lanes) if self.client is None else self.client.compute(lanes)
         return [(lane, [(starts[i], starts[i + 1])], {}) for i, lane in enumerate(held)]
+
+
+@contextmanager
+def _on_cluster() -> Iterator[None]:
+    try:  # a pass carries a few bytes for each row and fold, which Dask would take for a mistake
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+            yield
+    except KilledWorker:
+        raise EegflowError("a pass over the data killed its workers, which mostly means too little memory") from None
+    except FutureCancelledError as error:
+        raise EegflowError(f"the cluster lost a pass over the data ({error.reason})") from None
 
 
 class _Opaque:
@@ -197,7 +217,16 @@ def _merge(first: list[Any], second: list[Any] | None = None) -> list[Any]:
 
 def _holding_lane(values: np.ndarray, start: int) -> Lane:
     return Lane(
-        [Block(start, values.shape, _float_type(values.dtype), {"held": (slice(None),)}, {"held": values})], False
+        [
+            Block(
+                start,
+                values.shape,
+                _float_type(values.dtype),
+                {"held": (slice(None),)},
+                {"held": DataNode("held", values)},
+            )
+        ],
+        False,
     )
 
 

@@ -1,5 +1,6 @@
 """Some rows and columns of a stream, perhaps standardised: what the estimators see of a Dask array."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,10 +8,12 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from eegflow.learn.kernels import take_standardised
+from eegflow.learn.kernels import take, take_standardised
 from eegflow.learn.moments import Moments
 
-MOST_ROWS_AT_ONCE = 4096
+MOST_VALUES_AT_ONCE = 1_500_000
+
+_this_thread = threading.local()
 
 
 class Source(Protocol):
@@ -50,15 +53,15 @@ class View:
         return replace(self, rows=self.rows[rows], known_moments=None)
 
     def take_columns(self, columns: np.ndarray) -> Self:
-        def take(values: Any) -> Any:
+        def part(values: Any) -> Any:
             return None if values is None else values[columns]
 
         return replace(
             self,
             columns=self.columns[columns],
-            center=take(self.center),
-            gain=take(self.gain),
-            known_moments=take(self.known_moments),
+            center=part(self.center),
+            gain=part(self.gain),
+            known_moments=part(self.known_moments),
         )
 
     def standardised(self, center: np.ndarray, scale: np.ndarray) -> Self:
@@ -67,7 +70,10 @@ class View:
         return replace(self, center=center, gain=1 / scale, known_moments=None)
 
     def reduce(self, add: Callable[..., Any], *per_row: np.ndarray) -> Any:
-        """Fold `total = add(total, values, *per_row)` over the blocks, from None. Workers' totals are joined by `+`."""
+        """Fold `total = add(total, values, *per_row)` over the blocks, from None. Workers' totals are joined by `+`.
+
+        `values` is overwritten by the next block.
+        """
         return self.source.run([_Reduction(self, add, per_row)])[0]
 
     def moments(self) -> Moments:
@@ -86,7 +92,7 @@ def _add_moments(total: Moments | None, values: np.ndarray) -> Moments:
 
 
 def _add_mapped(function: Callable[..., np.ndarray], total: list | None, values: np.ndarray, rows: np.ndarray) -> list:
-    return [*(total or ()), (rows[0], function(values))]
+    return [*(total or ()), (rows[0], np.array(function(values)))]
 
 
 class _Reduction:
@@ -114,20 +120,27 @@ class _Reduction:
         return start in self._blocks
 
     def add(self, total: Any, start: int, values: np.ndarray, positions: np.ndarray) -> Any:
-        for first in range(0, len(self._blocks[start][0]), MOST_ROWS_AT_ONCE):
-            rows, *per_row = (array[first : first + MOST_ROWS_AT_ONCE] for array in self._blocks[start])
-            total = self._add(total, self._take(values, rows.astype(np.intp), positions), *per_row)
+        least, center, gain = self._form
+        dtype = np.promote_types(least, values.dtype)
+        positions = positions.astype(np.uint32)  # spares numba the test for negative indices
+        n_rows = len(self._blocks[start][0])
+        at_once = max(1, min(n_rows, MOST_VALUES_AT_ONCE // len(positions)))
+        for first in range(0, n_rows, at_once):
+            rows, *per_row = (array[first : first + at_once] for array in self._blocks[start])
+            taken = _scratch((len(rows), len(positions)), dtype)
+            if center is None or gain is None:
+                take(values, rows.astype(np.intp), positions, taken)
+            else:
+                take_standardised(
+                    values, rows.astype(np.intp), positions, center.astype(dtype), gain.astype(dtype), taken
+                )
+            total = self._add(total, taken, *per_row)
         return total
 
-    def _take(self, values: np.ndarray, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        dtype, center, gain = self._form
-        if center is not None and gain is not None:
-            out: np.ndarray = np.empty((len(rows), len(positions)), np.promote_types(dtype, values.dtype))
-            unsigned = positions.astype(np.uint32)  # spares numba the test for negative indices
-            take_standardised(values, rows, unsigned, center.astype(out.dtype), gain.astype(out.dtype), out)
-            return out
-        if len(rows) < len(values):
-            values = values[rows]
-        if len(positions) < values.shape[1]:
-            values = values.take(positions, axis=1)
-        return values.astype(np.promote_types(dtype, values.dtype), copy=False)
+
+def _scratch(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """This thread's buffer. Dask's workers hand freed memory back at once, and fresh pages cost more than the sums."""
+    n_bytes = shape[0] * shape[1] * dtype.itemsize
+    if len(getattr(_this_thread, "buffer", ())) < n_bytes:
+        _this_thread.buffer = np.empty(n_bytes, np.uint8)
+    return _this_thread.buffer[:n_bytes].view(dtype).reshape(shape)

@@ -33,12 +33,13 @@ class EvaluateOptions(DetectorOptions, LabelOptions):
     selector: str = Field("rfe", description="rfe, backfs (RFE, then BackFS), mrmr, cfs, ged, bayes-error or none.")
     keep: int = Field(200, ge=1, description="Features that the selector keeps.")
     rfe_step: float | None = Field(
-        None, gt=0, description="Features that RFE removes a step, or a share. Default: 1, and 0.1 over 2000 windows."
+        None, gt=0, description="Features that RFE removes a step, or a share. Default: 1, and 0.1 over 1000 windows."
     )
     classifier: str = Field(
         "svm", description="svm, logistic, naive-bayes, random-forest, gradient-boosting, knn or detector."
     )
     c: float | None = Field(None, gt=0, description="C of the linear models. Default: 1 / the features kept.")
+    tune: bool = Field(False, description="Search for C, from a hundredth to a hundred times, in inner folds.")
     sample_size: int = Field(20_000, ge=20, description="Most training windows for a step that cannot be streamed.")
     cache: bool = Field(True, description="Let workers keep a large cube's blocks, in memory and on scratch disk.")
     shuffle_labels: bool = Field(False, description="The control for leaks: shuffle the labels, and expect chance.")

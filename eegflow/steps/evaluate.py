@@ -80,6 +80,8 @@ def _planned(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) ->
         shuffled = replace(labelled, labels=labels)
     # Personal folds are cut between the real seizures; the control keeps those folds.
     plan = plan_folds(cube, labelled if settings.protocol == "personal" else shuffled, settings)
+    if settings.protocol == "personal":  # a short past may have lost its few positives to the shuffle
+        plan.folds = [fold for fold in plan.folds if has_both_classes(shuffled.labels[fold.train])] or plan.folds
     check_training_sides(plan, shuffled.labels)
     if settings.shuffle_labels:
         plan.notes.insert(0, "The labels were shuffled: a score above chance shows a leak.")

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
-from distributed import Client, Future, as_completed
+from distributed import Client, Future
 
 from eegflow.core.progress import progress
 from eegflow.learn.folds import Fold
@@ -20,11 +21,13 @@ from eegflow.learn.recipe import Recipe
 from eegflow.learn.stream import Stream
 from eegflow.learn.view import Source, View
 from eegflow.options.evaluate import EvaluateOptions
+from eegflow.steps.protocols import subjects_of
+from eegflow.steps.tasks import finished
 
 T = TypeVar("T")
 
 MOST_BYTES_HELD = 48 << 20  # of float32 features; a fit in memory needs about eight times as much
-MOST_WINDOWS_FOR_SINGLE_STEPS = 2000
+MOST_WINDOWS_FOR_SINGLE_STEPS = 1000
 FOLDS_A_PASS = 5
 # Streamed fits stop within 1e-4 of the lowest loss: far closer than another sample of windows would come.
 STREAMED_TOL = 1e-2
@@ -39,6 +42,7 @@ def recipe_for(settings: EvaluateOptions, n_windows: int, n_features: int) -> Re
     return Recipe(
         rfe_step=settings.rfe_step or (1 if n_windows <= MOST_WINDOWS_FOR_SINGLE_STEPS else 0.1),
         c=settings.c or (1.0 if published else 1 / n_kept),  # 1 / the mean squared norm of a window, as in SVMlight
+        tune=settings.tune and not published,
         balanced=not published,
         **{name: getattr(settings, name) for name in names},
     )
@@ -52,9 +56,10 @@ def run_pipeline(
     recipe = recipe_for(settings, len(rows), math.prod(features.shape[1:]))
     if settings.protocol == "published":
         [selected] = _run(features, rows, labels, settings, client, "Selecting", [partial(_select, recipe)])
-        fits = [partial(_fit, recipe, fold, selected) for fold in folds]
+        fits = [partial(_fit, recipe, fold, selected, None) for fold in folds]
     else:
-        fits = [partial(_fit, recipe, fold, None) for fold in folds]
+        subjects = pd.factorize(subjects_of(cube), sort=True)[0].astype(np.int32)
+        fits = [partial(_fit, recipe, fold, None, subjects[fold.train]) for fold in folds]
     if settings.protocol != "personal" or _fits_in_memory(features, rows):
         return _run(features, rows, labels, settings, client, "Fitting folds", fits)
     people: dict[str, list[int]] = {}  # each person's rows are read, and if possible held, by themselves
@@ -74,9 +79,11 @@ def rows_of(folds: Sequence[Fold]) -> np.ndarray:
 
 
 # A fit takes the matrix of the cube's `rows`, and their labels.
-def _fit(recipe: Recipe, fold: Fold, selected: Any, x: Any, rows: np.ndarray, labels: np.ndarray) -> FoldResult:
+def _fit(
+    recipe: Recipe, fold: Fold, selected: Any, groups: Any, x: Any, rows: np.ndarray, labels: np.ndarray
+) -> FoldResult:
     inside = Fold(fold.name, np.searchsorted(rows, fold.train), np.searchsorted(rows, fold.test))
-    return fit_fold(_for_input(recipe, x), x, labels, inside, selected)
+    return fit_fold(_for_input(recipe, x), x, labels, inside, selected, groups)
 
 
 def _select(recipe: Recipe, x: Any, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -97,15 +104,13 @@ def _run(
 ) -> list[T]:  # fmt: skip
     if _fits_in_memory(features, rows):
         x = _gathered(features, rows, client)
-        futures = [client.submit(fit, x, rows, labels[rows], pure=False) for fit in fits]
-        try:
-            with _progress(title, len(futures)) as advance:
-                for future in as_completed(futures, loop=client.loop):
-                    future.result()
-                    advance(1)
-            return client.gather(futures)
-        finally:
-            client.cancel(futures)
+        submissions = ((i, client.submit(fit, x, rows, labels[rows], pure=False)) for i, fit in enumerate(fits))
+        results = {}
+        with _progress(title, len(fits)) as advance:
+            for index, result in finished(client, submissions):
+                results[index] = result
+                advance(1)
+        return [results[index] for index in range(len(fits))]
     first, stop = rows[0], rows[-1] + 1
     lazy = features if isinstance(features, da.Array) else da.from_array(features, {0: 1024, 1: -1}, name=False)
     stream = Stream(lazy[first:stop], client, settings.cache)
@@ -130,7 +135,7 @@ def _expected_passes(settings: EvaluateOptions, n_windows: int, n_features: int)
     start = n_features * recipe.variance_percentile / 100
     step = recipe.rfe_step if recipe.rfe_step >= 1 else max(1, recipe.rfe_step * start)
     steps = max(0, start - recipe.keep) / step if recipe.selector in ("rfe", "backfs") else 0
-    return round(10 + 1.5 * steps)
+    return round(12 + 2 * steps)
 
 
 def _progress(title: str | None, total: int) -> Any:

@@ -4,9 +4,10 @@ import dask.array as da
 import numpy as np
 import pytest
 from sklearn.feature_selection import SelectKBest
+from sklearn.model_selection import GridSearchCV
 
 from eegflow.learn.classifiers import CLASSIFIERS, seizure_scores
-from eegflow.learn.folds import Fold
+from eegflow.learn.folds import Fold, grouped_folds
 from eegflow.learn.metrics import window_metrics
 from eegflow.learn.pipeline import fit_fold, make_pipeline
 from eegflow.learn.recipe import Recipe
@@ -69,6 +70,24 @@ def test_a_step_that_cannot_stream_gets_a_stated_sample(form, monkeypatch):
     x, y = with_gaps()
     result = fit_fold(replace(RECIPE, selector="best", classifier="knn", sample_size=80), form(x), y, FOLD)
     assert 0 in result.selected
-    assert [note.split()[0] for note in result.notes] == ["best", "knn"]
+    assert [note.split()[2] for note in result.notes] == ["best", "knn"]
     assert all("sample of 80 " in note for note in result.notes)
     assert fit_fold(replace(RECIPE, sample_size=80), form(x), y, FOLD).notes == ()
+
+
+@pytest.mark.parametrize("form", [np.asarray, streamed])
+def test_the_search_for_c_is_scikit_learns_on_whole_groups(form):
+    x, y = with_gaps()
+    x[:, 1:] += 3 * x[:, :1]  # correlated features, which only a weak penalty can take apart
+    groups, recipe = np.arange(200) // 20, replace(RECIPE, variance_percentile=100, c=0.001)
+    peer = GridSearchCV(
+        make_pipeline(replace(recipe, selector="none")),
+        {"linearsvm__C": [1e-5, 1e-4, 1e-3, 1e-2, 1e-1]},
+        scoring="roc_auc",
+        cv=[(fold.train, fold.test) for fold in grouped_folds(groups, y[:200], 3)],
+    )
+    best = peer.fit(x[:200], y[:200]).best_params_["linearsvm__C"]
+    assert best != recipe.c
+    tuned = fit_fold(replace(recipe, tune=True), form(x), y, FOLD, groups=groups)
+    assert tuned.notes == (f"Fold 1 chose C = {best:.2g} in inner folds.",)
+    assert tuned.scores == pytest.approx(fit_fold(replace(recipe, c=best), x, y, FOLD).scores, abs=1e-6)

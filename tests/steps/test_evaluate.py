@@ -50,7 +50,12 @@ def test_the_saved_settings_repeat_the_run(evaluate, protocol):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"protocol": "published", "folds": 6}, {"protocol": "personal", "test_on": "s03"}, {"classifier": "knn"}],
+    [
+        {},
+        {"protocol": "published", "folds": 6},
+        {"protocol": "personal", "test_on": "s03"},
+        {"classifier": "knn", "tune": True, "selector": "backfs"},
+    ],
 )
 @pytest.mark.parametrize("chunked", [True, False])
 def test_a_streamed_cube_scores_as_one_in_memory(evaluate, monkeypatch, options, chunked):
