@@ -1,7 +1,6 @@
 """Memory that serves one block of rows after another.
 
-Fresh memory costs a page fault for every 4 kB, which would take a quarter of the bank's time. Dask's workers in
-particular hand whatever is freed straight back to the system.
+Fresh memory costs a page fault for every 4 kB, and Dask's workers hand whatever is freed straight back to the system.
 """
 
 import math
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 CACHE_LINE = 64
-SIZE = 48 * 2**20  # only the pages that are used count
+SIZE = 64 * 2**20  # only the pages that are used count
 
 
 class Arena:

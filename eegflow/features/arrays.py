@@ -112,5 +112,4 @@ def _compute_block(
     try:
         return bank.compute(x, sfreq, channels)
     except FeatureError as error:
-        first = block_info[0]["array-location"][0][0]
-        raise FeatureError(error.feature, first + error.window, error.cause) from error
+        raise error.shifted(block_info[0]["array-location"][0][0]) from error.__cause__

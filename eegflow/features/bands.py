@@ -14,7 +14,7 @@ from eegflow.features.declaration import WAVELET_PART, check_name, shared
 from eegflow.features.kernels.simd import LANES
 from eegflow.features.kernels.wavelet import decompose
 from eegflow.features.series import Series
-from eegflow.features.spectra import flat, fourier
+from eegflow.features.spectra import fourier
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def wavelet_level(series: Series, wavelet: str = "db4", level: int = 1) -> tuple
         length = (above.shape[1] + filters.shape[1] - 1) // 2
         approximation, detail = series.new_lanes(length), series.new_lanes(length)
         decompose(above, filters, approximation, detail)
-    for row in series.get(flat):  # rounding would pass for signal in every feature that ignores scale
+    for row in series.rows.flat:  # rounding would pass for signal in every feature that ignores scale
         group, lane = divmod(row, LANES)
         approximation[group, :, lane], detail[group, :, lane] = approximation[group, 0, lane], 0
     return approximation, detail
@@ -110,8 +110,8 @@ class WaveletBand(Band):
             return values
         for level in reversed(range(self.level)):
             parts = (None, values) if is_detail and level == self.level - 1 else (values, None)
-            values = pywt.idwt(*parts, self.wavelet, mode="symmetric")[:, : self._length(raw.x.shape[1], level)]
-        values[raw.get(flat)] = 0 if is_detail else raw.x[raw.get(flat), :1]
+            values = pywt.idwt(*parts, self.wavelet, mode="symmetric")[:, : self._length(raw.lanes.shape[1], level)]
+        values[raw.rows.flat] = 0 if is_detail else raw.x[raw.rows.flat, :1]
         return values
 
     def lanes(self, raw: Series) -> np.ndarray | None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegflow.core.errors import UsageError
-from eegflow.features import engine, registry
+from eegflow.features import engine, registry, toml_text
 from eegflow.features.bands import Band, resolve_bands
 from eegflow.features.declaration import Feature, Request, check_name
 from eegflow.features.entry import Column, Entry
@@ -52,6 +52,8 @@ class Bank:
     ) -> None:
         if type(level) is not int or not 1 <= level <= 20:
             raise UsageError(f"the wavelet level must be a whole number from 1 to 20, not {level!r}")
+        if not isinstance(reconstructed, bool):
+            raise UsageError(f"reconstructed must be true or false, not {reconstructed!r}")
         entries = []
         for item in [features] if isinstance(features, str | Feature | Request) else features:
             request = _request(item)
@@ -64,10 +66,11 @@ class Bank:
                 for output in feature.outputs or (None,):
                     label = f"{stem}.{band.name}" if output is None else f"{stem}_{output}.{band.name}"
                     entries.append(Entry(label, feature, band, parameters, output, others))
-        self._fill(name, _defaults(defaults), entries)
+        self._fill(name, checked_defaults(defaults), entries)
 
     def _fill(self, name: str, defaults: Defaults, entries: Iterable[Entry]) -> "Bank":
         self.name, self.defaults, self.entries = name, defaults, tuple(entries)
+        self._latest: tuple[Any, Any] = None, None  # the latest call's plans, which the next is likely to need
         if not self.entries:
             raise UsageError(f"the bank {name} has no features")
         for label, count in Counter(self.labels).items():
@@ -90,6 +93,9 @@ class Bank:
     @cached_property
     def _built_in(self) -> list[Column | None]:
         return [entry.column() if entry.feature.built_in else None for entry in self.entries]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"name": self.name, "defaults": self.defaults, "entries": self.entries, "_latest": (None, None)}
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -150,12 +156,13 @@ class Bank:
 
     def prepare(self) -> None:
         """Compile the kernels that this bank needs, or load them from the disk cache."""
-        if entries := [entry for entry in self.entries if entry.feature.built_in]:
+        if entries := [replace(entry, channels=None) for entry in self.entries if entry.feature.built_in]:
             sfreq = self.defaults.sfreq or 256.0
             n_samples = max(round(self.defaults.length * sfreq), 1)
             short = (e for e in entries if e.band.length(n_samples) < e.feature.shortest(e.parameters))
             n_samples = max(map(Entry.shortest_window, short), default=n_samples)
-            engine.compute(entries, np.random.default_rng(0).normal(size=(1, 1, n_samples)), sfreq, None)
+            noise = np.random.default_rng(0).normal(size=(1, 1, n_samples))
+            engine.compute(engine.plans(entries, [None]), len(entries), noise, sfreq)
 
     def compute(self, x: np.ndarray, sfreq: float, channels: Sequence[str] | None = None) -> np.ndarray:
         """(window, channel, sample) in µV to (window, channel, column) in float32. An undefined value is NaN."""
@@ -166,13 +173,22 @@ class Bank:
             raise UsageError(f"the bank {self.name} selects channels by name, so it needs the channels' names")
         if channels is not None and len(channels) != x.shape[1]:
             raise UsageError(f"there are {len(channels)} names for {x.shape[1]} channels")
-        self.check(x.shape[2], sfreq)
-        return engine.compute(self.entries, x, float(sfreq), channels)
+        names = (None,) * x.shape[1] if channels is None else tuple(channels)
+        key, planned = self._latest
+        if key != (names, x.shape[2], sfreq):
+            self.check(x.shape[2], sfreq)
+            planned = engine.plans(self.entries, names)
+            self._latest = (names, x.shape[2], sfreq), planned
+        return engine.compute(planned, len(self), x, float(sfreq))
 
     def to_dict(self) -> dict[str, Any]:
         """A description for JSON. It names features and holds no code."""
         columns = [entry.to_dict() for entry in self.entries]
         return {"format": FORMAT, "name": self.name, "defaults": asdict(self.defaults), "columns": columns}
+
+    def to_toml(self) -> str:
+        """The same as the text of a file for `get_bank`. It names the Python files that declare a user's features."""
+        return toml_text.bank_to_toml(self.to_dict(), [entry.feature for entry in self.entries])
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any], *, exact: bool = False) -> "Bank":
@@ -184,7 +200,7 @@ class Bank:
             for entry, column in zip(entries, saved["columns"], strict=True):
                 if exact and entry.identity() != column["identity"]:
                     raise UsageError(f"the feature {entry.feature.name} has changed since the bank was saved")
-            return object.__new__(cls)._fill(saved["name"], Defaults(**saved["defaults"]), entries)
+            return object.__new__(cls)._fill(saved["name"], checked_defaults(dict(saved["defaults"])), entries)
         except (KeyError, TypeError, AttributeError) as error:
             raise UsageError(f"the description of a bank is damaged: {type(error).__name__}: {error}") from None
 
@@ -203,7 +219,7 @@ def _unmasked(entry: Entry) -> str:
     return replace(entry, channels=None).identity()
 
 
-def _defaults(given: dict[str, Any]) -> Defaults:
+def checked_defaults(given: dict[str, Any]) -> Defaults:
     known = asdict(Defaults())
     if given.get("sfreq") == "native":
         given["sfreq"] = None

@@ -1,7 +1,7 @@
 """How a feature is declared, and a step that several features share."""
 
 import inspect
-import json
+import math
 import pickle
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -225,10 +225,11 @@ def _step(function: Callable[..., Any], name: str | None, given: Mapping[str, An
     for key, argument in arguments.items():
         if key in given or argument.kind in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL):
             continue
-        if argument.default is not argument.empty and not (key == "sfreq" and not parameters):
-            parameters[key] = argument.default
+        if argument.default is not argument.empty and key != "sfreq":
+            if _is_plain(argument.default):  # any other stays the function's own business
+                parameters[key] = argument.default
         elif argument.kind is argument.KEYWORD_ONLY or len(inputs) != list(arguments).index(key):
-            raise UsageError(f"{name}: give the argument {key!r} a default, or put it before the parameters")
+            raise UsageError(f"{name}: the input {key!r} must be a positional argument, before the parameters")
         elif key in steps:
             inputs.append(steps[key])
         elif key in ("x", "sfreq") or WAVELET_PART.fullmatch(key) or (key == "series" and built_in):
@@ -241,20 +242,23 @@ def _step(function: Callable[..., Any], name: str | None, given: Mapping[str, An
     return Step(function, name, tuple(inputs), parameters, vectorized, built_in)
 
 
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+
 def _plain(name: str, key: str, value: Any, default: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        return tuple(_plain(name, key, item, None) for item in value)
-    if type(default) is float and type(value) is int:
-        return float(value)
-    try:
-        json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError):
-        raise UsageError(f"the parameter {key} of {name} must be a finite number, text or a list of them") from None
+    if not _is_plain(value):
+        raise UsageError(f"the parameter {key} of {name} must be a finite number, text or a list of them")
     if type(default) in (int, float) and type(value) not in (int, float, type(None)):
         raise UsageError(f"the parameter {key} of {name} must be a number, not {value!r}")
-    return value
+    if isinstance(value, list | tuple):
+        items = [_plain(name, key, item, None) for item in value]
+        return items if isinstance(default, list) else tuple(items)
+    return float(value) if type(default) is float and type(value) is int else value
 
 
 def _built_in(module: str, is_feature: bool, name: str) -> Step:

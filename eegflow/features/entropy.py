@@ -47,7 +47,7 @@ def _full_embedding(order: int, delay: int) -> int:
 
 @feature(
     family="statistical",
-    formula="Σ (p[i+1] − p[i])² / p[i]; p are the delay embedding's singular values, largest first, as shares of their sum",
+    formula="Σ (p[i+1] − p[i])² / p[i]; p is as in `svd_entropy`, largest first",
     undefined=ON_FLAT,
     min_samples=_full_embedding,
     vectorized=True,

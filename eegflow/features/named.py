@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from eegflow.core.errors import UsageError, unknown_choice
-from eegflow.features import registry
+from eegflow.features import registry, toml_text
 from eegflow.features.bands import Band, Rhythm
-from eegflow.features.bank import Bank
+from eegflow.features.bank import Bank, checked_defaults
 from eegflow.features.declaration import Request
 
 
@@ -62,8 +62,10 @@ def _read(path: Path, reading: tuple[Path, ...]) -> Bank:
 def _compose(table: dict[str, Any], path: Path, reading: tuple[Path, ...]) -> Bank:
     for module in _list(table.pop("modules", [])):
         _run(path.parent / module)
+    if "columns" in table:  # written by `Bank.to_toml`
+        return Bank.from_dict(toml_text.restore_nulls(table))
     included = [_get(spec, path.parent, reading) for spec in _list(table.pop("include", []))]
-    rhythms = {name: Rhythm(name, *edges) for name, edges in dict(table.pop("rhythms", {})).items()}
+    rhythms = {name: _rhythm(name, edges) for name, edges in dict(table.pop("rhythms", {})).items()}
     requests = [_request(item, rhythms) for item in _list(table.pop("features", []))]
     selected = table.pop("select", None)
     name = str(table.pop("name", path.stem))
@@ -76,15 +78,20 @@ def _compose(table: dict[str, Any], path: Path, reading: tuple[Path, ...]) -> Ba
         table = inherited | table
     if not (requests or included):
         raise UsageError("a bank needs `features` or `include`")
-    own = Bank(requests or ["mean"], name=name, **table)
-    bank = reduce(operator.add, [*included, own] if requests else included)
-    bank = bank.select(bank.labels if selected is None else _list(selected))
-    bank.name, bank.defaults = name, own.defaults
+    for key in () if requests else table.keys() & {"bands", "wavelet", "level", "reconstructed"}:
+        raise UsageError(f"{key} applies to `features`; an included bank keeps its own")
+    own = [Bank(requests, name=name, **table)] if requests else []
+    bank = reduce(operator.add, included + own)
+    if isinstance(selected, dict):
+        bank = bank.select_cells(selected)
+    else:  # a copy in any case, since the included bank must keep its name
+        bank = bank.select(bank.labels if selected is None else _list(selected))
+    bank.name, bank.defaults = name, own[0].defaults if own else checked_defaults(table)
     return bank
 
 
 def _request(item: Any, rhythms: dict[str, Rhythm]) -> Request:
-    table = {"feature": item} if isinstance(item, str) else dict(item)
+    table = dict(item) if isinstance(item, dict) else {"feature": item}
     label = table.pop("name", None) if "feature" in table else None
     name = table.pop("feature", None) or table.pop("name", None)
     if not isinstance(name, str):
@@ -92,6 +99,12 @@ def _request(item: Any, rhythms: dict[str, Rhythm]) -> Request:
     bands = _bands(table.pop("bands", []), rhythms)
     parameters = dict(table.pop("parameters", {}))
     return Request(registry.find_feature(name), bands, label, parameters | table)
+
+
+def _rhythm(name: str, edges: Any) -> Rhythm:
+    if [type(edge) in (int, float) for edge in _list(edges)] != [True, True]:
+        raise UsageError(f"a rhythm is written as {name} = [low, high], in Hz")
+    return Rhythm(name, *edges)
 
 
 def _bands(names: Any, rhythms: dict[str, Rhythm]) -> tuple[str | Band, ...]:

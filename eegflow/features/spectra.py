@@ -6,11 +6,6 @@ from eegflow.features.declaration import shared
 
 
 @shared
-def flat(x: np.ndarray) -> np.ndarray:
-    return flat_rows(x)
-
-
-@shared
 def fourier(x: np.ndarray) -> np.ndarray:
     """The one-sided discrete Fourier transform, without window or scaling."""
     coefficients = np.fft.rfft(x)

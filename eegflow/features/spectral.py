@@ -48,13 +48,19 @@ def psi(series: Series) -> np.ndarray:
     return series.raw.get(intensity, low=low, high=high)
 
 
+def _two_samples(low: float, high: float) -> int:
+    if None in (low, high) or not 0 <= low < high:
+        raise ValueError(f"it needs 0 <= low < high, not {low} and {high}")
+    return 2
+
+
 @feature(
     family="spectral",
     type="psi_rir",
     formula="the rhythm's PSI / the PSI from `low` to `high` Hz",
     undefined="NaN where PSI is, and on a flat window",
     bands=["rhythms"],
-    min_samples=2,
+    min_samples=_two_samples,
     vectorized=True,
 )
 def rir(series: Series, low: float = 0.5, high: float = 60.0) -> np.ndarray:

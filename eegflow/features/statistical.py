@@ -25,8 +25,8 @@ def differences(series: Series) -> np.ndarray:
 
 
 @statistic(unit="µV", formula="mean(x)")
-def mean(moments: np.ndarray) -> np.ndarray:
-    return moments[m.MEAN]
+def mean(series: Series) -> np.ndarray:
+    return series.rows.means if series is series.raw else series.get(moments)[m.MEAN]
 
 
 @statistic(unit="µV", formula="max(x)")

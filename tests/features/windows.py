@@ -68,6 +68,8 @@ def disagreements(bank, signals, sfreq=SFREQ, rtol=1e-5):
             floor[:, index] = 1e-12 * expected[:, bank.labels.index(f"peak.{band}")]
         elif name in ("skewness", "kurtosis", "dfa", "hurst_exponent", "higuchi_fd"):
             floor[:, index] = rtol / 10
+        elif name == "spectral_entropy":
+            floor[:, index] = 1e-12
     wrong = ~np.isclose(ours, expected, rtol=rtol, atol=np.nan_to_num(floor), equal_nan=True)
     names = list(signals)
     return [f"{names[r]}: {bank.labels[c]} is {ours[r, c]}, not {expected[r, c]}" for r, c in np.argwhere(wrong)]

@@ -59,12 +59,12 @@ class Kernel:
         signature = tuple(map(numba.typeof, arguments))
         folder = cache_folder(Path(self._function.__code__.co_filename))
         with _locked(folder), event.install_listener("numba:compile", _announcer):
-            if folder is not None:
+            for place in [folder, folder] if folder else []:  # the second time, without the old files
                 try:
-                    return self._compile(signature, folder)
-                except Exception as error:  # a full disk or a damaged file; an error in the source comes again below
+                    return self._compile(signature, place)
+                except Exception as error:  # a damaged file or a full disk; an error in the source comes again below
                     log.warning("cannot use the kernel cache %s: %s", folder, str(error).partition("\n")[0])
-                    for file in folder.rglob(f"*.{self._function.__name__}-*"):
+                    for file in place.rglob(f"*.{self._function.__name__}-*"):
                         with suppress(OSError):
                             file.unlink()
             return self._compile(signature, None)

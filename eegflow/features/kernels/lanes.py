@@ -10,16 +10,15 @@ import numpy as np
 from llvmlite import ir
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
-from eegflow.features.kernels.simd import LANES, REALS, instruction, read, scalars, vectors
+from eegflow.features.kernels.simd import LANES, REALS, absolute, every, instruction, lane, read, scalars, vectors
 
 
 @instruction(REALS)
-def _column(context: Any, builder: Any, signature: Any, first: Any, stride: Any, last: Any) -> Any:
-    """One sample of eight rows. Lanes past the last row repeat it."""
+def _column(context: Any, builder: Any, signature: Any, origin: Any, offsets: Any) -> Any:
+    """One sample of eight rows."""
     vector = context.get_value_type(REALS)(None)
-    for lane in range(LANES):
-        row = builder.select(builder.icmp_signed("<", last, last.type(lane)), last, last.type(lane))
-        vector = builder.insert_element(vector, read(builder, first, builder.mul(row, stride)), ir.IntType(32)(lane))
+    for index in map(ir.IntType(32), range(LANES)):
+        vector = builder.insert_element(vector, read(builder, origin, builder.extract_element(offsets, index)), index)
     return vector
 
 
@@ -34,27 +33,26 @@ def put(results: np.ndarray, value: int, group: int, vector: Any) -> None:
 
 
 @lane_kernel
-def interleave(rows: np.ndarray, lanes: np.ndarray) -> None:
-    n_rows, n = rows.shape
+def interleave(origin: np.ndarray, offsets: np.ndarray, lanes: np.ndarray) -> None:
+    """Each lane takes the row that starts at its offset from `origin`."""
     for group in range(lanes.shape[0]):
-        source, x = scalars(rows) + group * LANES * n, group_of(lanes, group)
-        for i in range(n):
-            x[i] = _column(source + i, n, n_rows - 1 - group * LANES)
+        x, starts = group_of(lanes, group), vectors(offsets)[group]
+        for i in range(lanes.shape[1]):
+            x[i] = _column(scalars(origin) + i, starts)
 
 
 @lane_kernel
-def copy_finite(origin: np.ndarray, offsets: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> int:
-    """Copy the rows that start at these offsets from `origin`, leaving out any with NaN or infinity.
-
-    Returns how many were copied; `kept` says which.
-    """
-    n, count = rows.shape[1], 0
+def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray) -> None:
+    """`results` is (2, row): the mean, finite only if the row is, and a sum that is 0 only if the row is flat."""
     for row in range(len(offsets)):
-        source, target = scalars(origin) + scalars(offsets)[row], scalars(rows) + count * n
-        finite = True
-        for i in range(n):
-            target[i] = sample = source[i]
-            finite &= abs(sample) < np.inf
-        scalars(kept)[count] = row
-        count += finite
-    return count
+        x = scalars(origin) + scalars(offsets)[row]
+        totals = sizes = every(0.0)
+        for i in range(n // LANES):
+            away = vectors(x)[i] - x[0]
+            totals, sizes = totals + away, sizes + absolute(away)
+        total = size = 0.0
+        for i in range(LANES):
+            total, size = total + lane(totals, i), size + lane(sizes, i)
+        for i in range(n - n % LANES, n):
+            total, size = total + (x[i] - x[0]), size + abs(x[i] - x[0])
+        scalars(results)[row], scalars(results)[len(offsets) + row] = x[0] + total / n, size

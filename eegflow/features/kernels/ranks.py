@@ -70,18 +70,17 @@ def sort_roughly(x: Any, n: int, lowest: Any, scale: Any, keys: Any, size: int) 
 @inlined
 def finish_sort(x: Any, n: int, lowest: float, keys: Any, size: int, values: Any, times: Any) -> None:
     """Put one lane's x - lowest in exact order, with the index of each. Only samples with equal leading bits move."""
-    top = 0.0
     for rank in range(n):
-        time = keys[rank * LANES] & (size - 1)
-        value = x[time * LANES] - lowest
-        place = rank
-        if value < top:
-            while place > 0 and values[place - 1] > value:
-                values[place], times[place] = values[place - 1], times[place - 1]
+        times[rank] = time = keys[rank * LANES] & (size - 1)
+        values[rank] = x[time * LANES] - lowest
+    bits = words(values)
+    for rank in range(1, n):
+        if bits[rank] < bits[rank - 1]:
+            place, value, time = rank, bits[rank], times[rank]
+            while place > 0 and bits[place - 1] > value:
+                bits[place], times[place] = bits[place - 1], times[place - 1]
                 place -= 1
-        else:
-            top = value
-        values[place], times[place] = value, time
+            bits[place], times[place] = value, time
 
 
 @inlined
@@ -121,8 +120,8 @@ def find_intervals(values: Any, n: int, radius: float, limits: Any, starts: Any,
 
 @inlined
 def _merge_step(value: Any, limit: Any, starts: Any, stops: Any, p: int, q: int) -> tuple[int, int]:
-    starts[q], stops[p] = p, q
     below = np.int64(value[q] < limit[p])
+    starts[q], stops[p] = p, q
     return p + 1 - below, q + below
 
 

@@ -1,6 +1,6 @@
 """Vectors and pointers for numba, so that a kernel reads like scalar code and works on eight rows at once.
 
-A vector is LLVM's own type: LLVM picks the instructions, and splits it where registers are narrower. No operation
+A vector is LLVM's own type: LLVM picks the instructions, and splits it where registers are narrower. No arithmetic
 here mixes lanes, so a row's value never depends on its neighbours. Pointers check no bounds and own nothing: a
 kernel gets all its memory from its caller.
 """

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
@@ -21,15 +22,16 @@ from eegflow.features.kernels.simd import (
     bitsets,
     call_llvm,
     instruction,
+    read,
     scalars,
     vectors,
     where,
-    words,
+    write,
 )
 
 WORDS = BITS.count
-SETS = 256 * 32  # bytes
-BYTE_ONES = np.uint64(0x0101010101010101)
+BYTES = 8 * WORDS
+SETS = 256 * BYTES  # a block has at most 255 columns, so that a byte can count them
 
 
 @lru_cache
@@ -46,7 +48,12 @@ def column_bits(order: int) -> np.ndarray:
 def scratch_sizes(n: int) -> list[tuple[int, type]]:
     """The lengths and types of the keys, reals, ranks and tables of `count_matches`."""
     keys = max(8, 1 << (n - 1).bit_length()) * LANES
-    return [(keys, np.int32), (2 * (n + 1), np.float64), (6 * (n + 16), np.uint32), (SETS + 256 + n + 16, np.uint8)]
+    return [
+        (keys, np.int32),
+        (2 * (n + 1), np.float64),
+        (6 * (n + 16), np.uint32),
+        (SETS + 256 + n + 2 * BYTES, np.uint8),
+    ]
 
 
 @instruction(BITS)
@@ -60,6 +67,25 @@ def _sum(context: Any, builder: Any, signature: Any, counts: Any) -> Any:
     for word in range(WORDS):
         total = builder.add(total, builder.extract_element(counts, total.type(word)))
     return total
+
+
+@instruction(BITS)
+def _accumulate_bytes(context: Any, builder: Any, signature: Any, place: Any, carry: Any) -> Any:
+    """Replace 32 bytes by their running sum plus `carry`, and return the next carry: their last, in every byte."""
+    kind, half = ir.VectorType(ir.IntType(8), BYTES), BYTES // 2
+
+    def moved(x: Any, source: Any) -> Any:  # byte i of the result is byte source(i) of x; 0 if that is BYTES
+        return builder.shuffle_vector(
+            x, kind(None), ir.VectorType(ir.IntType(32), BYTES)(list(map(source, range(BYTES))))
+        )
+
+    x = builder.bitcast(read(builder, place, ir.IntType(32)(0)), kind)
+    for step in (1, 2, 4, 8):
+        x = builder.add(x, moved(x, lambda i, step=step: i - step if i % half >= step else BYTES))
+    x = builder.add(x, moved(x, lambda i: half - 1 if i >= half else BYTES))
+    before = builder.bitcast(carry, kind)
+    write(builder, place, ir.IntType(32)(0), builder.bitcast(builder.add(x, before), carry.type))
+    return builder.bitcast(builder.add(before, moved(x, lambda i: BYTES - 1)), carry.type)
 
 
 @lane_kernel
@@ -115,13 +141,14 @@ def _count_pairs(rank_at: Any, intervals: Any, n: int, order: int, bits: Any, ta
         own = mask
         if stop < width:
             own = mask & (_first_columns(bits, stop))
-        for weight in range(1, 3):
-            top, bottom = (stop, start) if weight == 1 else (start, 0)
+        weight, top, bottom = 1, stop, start
+        while top > 0:
             if order == 2:
                 b, a = _count_runs_of_two(sets, smaller, intervals, bottom, top, own)
             else:
                 b, a = _count_runs(sets, smaller, intervals, bottom, top, own, order)
             shorter, longer = shorter + weight * b, longer + weight * a
+            weight, top, bottom = 2, bottom, 0
     return shorter >> 1, longer >> 1
 
 
@@ -136,19 +163,21 @@ def _first_columns(bits: Any, count: int) -> Any:
 @inlined
 def _fill_sets(rank_at: Any, columns: int, n: int, bits: Any, smaller: Any, by_value: Any, sets: Any) -> None:
     """smaller[rank] is how many of the block's samples lie below that rank, and sets[k] holds its k smallest."""
-    eights = words(smaller)
-    for i in range((n >> 3) + 1):
-        eights[i] = 0
+    carry = members = bits[0] & 0
+    for i in range(n // BYTES + 1):
+        bitsets(smaller)[i] = carry
     for column in range(columns):
         smaller[rank_at[column] + 1] = 1
-    carry = np.uint64(0)
-    for i in range((n >> 3) + 1):
-        sums = eights[i] * BYTE_ONES  # the running sum of eight bytes
-        eights[i] = sums + carry * BYTE_ONES
-        carry += sums >> np.uint64(56)
-    for column in range(columns):
+    for i in range(n // BYTES + 1):
+        carry = _accumulate_bytes(bitsets(smaller) + i, carry)
+    # Four reads before their writes: many processors hold a read back until they know where earlier writes go.
+    for column in range(0, columns - 3, 4):
+        rank = rank_at + column
+        a, b, c, d = smaller[rank[0]], smaller[rank[1]], smaller[rank[2]], smaller[rank[3]]
+        by_value[a], by_value[b], by_value[c], by_value[d] = column, column + 1, column + 2, column + 3
+    for column in range(columns & -4, columns):
         by_value[smaller[rank_at[column]]] = column
-    sets[0] = members = bits[0] & 0
+    sets[0] = members
     for k in range(columns):
         members |= bits[by_value[k]]
         sets[k + 1] = members
