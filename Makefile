@@ -18,7 +18,7 @@ check: install
 	.venv/bin/lint-imports
 
 clean:
-	rm -rf .venv .tools eegflow-demo
+	rm -rf .venv .tools .programs eegflow-demo
 
 $(UV):
 	$(PYTHON) -m venv .tools

@@ -47,7 +47,7 @@ def write_cube(
     values, random = values or planted_noise(), np.random.default_rng(seed)
     workspace = Workspace.open_or_create(location)
     catalog = read_catalog(workspace)
-    catalog.sources["simulated"] = Source("simulated", "auto")
+    catalog.sources["simulated"] = Source("simulated", "auto", "simulated")
     pairs = MONTAGES["tcp"][:n_channels]
     channels = tuple(Channel(pair, 250.0, 1.0, 0.0, "uV", -32768, 32767) for pair in pairs)
     bounds = np.linspace(0, n_windows, n_subjects * recordings_per_subject + 1).astype(int).tolist()

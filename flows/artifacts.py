@@ -4,8 +4,9 @@ import math
 import re
 from typing import Any
 
-from eegflow.flows.result import JobResult
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+from eegflow.flows.result import JobResult
 
 MOST_ROWS = 500  # the page's database is no place for a whole corpus
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from eegflow.flows.result import JobResult
-from eegflow.flows.stages import evaluate_stage, extract_stage, ingest_stage, reported
 from prefect import flow
 
 from eegflow.core.errors import EegflowError
+from eegflow.flows.result import JobResult
+from eegflow.flows.stages import evaluate_stage, extract_stage, ingest_stage, reported
 from eegflow.options.evaluate import EvaluateOptions
 from eegflow.options.extract import ExtractOptions
 from eegflow.options.ingest import IngestOptions

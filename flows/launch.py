@@ -6,7 +6,6 @@ import os
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from eegflow.flows.server import Server, prefect_server
-
 from eegflow.options.job import DemoOptions, JobOptions, ServeOptions, UpdateOptions
 from eegflow.steps.preflight import check_names, check_places, check_source, has_recordings
 from eegflow.store.folder import open_folder

@@ -12,8 +12,6 @@ from uuid import UUID
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import psutil
-from eegflow.flows.job import update
-from eegflow.flows.server import Server
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
@@ -23,6 +21,8 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from eegflow.core.errors import EegflowError, UsageError
+from eegflow.flows.job import update
+from eegflow.flows.server import Server
 from eegflow.options.job import ServeOptions
 
 log = logging.getLogger(__name__)

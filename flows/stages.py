@@ -7,8 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from eegflow.flows.artifacts import publish
-from eegflow.flows.result import JobResult
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
@@ -16,6 +14,8 @@ from prefect.states import State
 
 from eegflow.core.errors import EegflowError
 from eegflow.core.progress import stderr
+from eegflow.flows.artifacts import publish
+from eegflow.flows.result import JobResult
 from eegflow.learn.evaluation import Evaluation
 from eegflow.report.text import printable
 from eegflow.steps.admission import ClusterError

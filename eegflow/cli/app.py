@@ -20,6 +20,7 @@ COMMAND_MODULES = [
     "upkeep",
     "evaluate",
     "detector",
+    "features",
     "download",
     "study",
 ]

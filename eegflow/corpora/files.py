@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 import threading
 import unicodedata
@@ -24,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FOREIGN = re.compile(r"[\0-\x7f]?[^\0-\x7f]{1,200}")  # in pieces, since normalising a run of accents is quadratic
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x1A])  # a mark in mid-file comes from joining files; ^Z ends a DOS file
 
 
@@ -152,7 +154,7 @@ def decode(content: bytes) -> str:
 
 def plain(text: str) -> str:
     """Ordinary spaces, digits and letters for typographic and full-width ones, and accents in one encoding."""
-    return unicodedata.normalize("NFKC", text.translate(_INVISIBLE))
+    return _FOREIGN.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text.translate(_INVISIBLE))
 
 
 def lines_of(path: UPath, content: bytes) -> list[str]:

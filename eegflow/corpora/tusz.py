@@ -85,9 +85,9 @@ def _with_types(seizures: list[Seizure], rows: list[Seizure]) -> list[Seizure]:
     stretches = merged(seizures)
     onsets, ends = [stretch.onset for stretch in stretches], [end_of(stretch) for stretch in stretches]
     overlaps: list[list[Seizure]] = [[] for _ in stretches]
-    for row in rows:
-        first = bisect_right(ends, row.onset)
-        for index in range(first, min(bisect_left(onsets, end_of(row)), first + 1000)):
+    united = (row for type in sorted({row.type for row in rows}) for row in merged(r for r in rows if r.type == type))
+    for row in united:
+        for index in range(bisect_right(ends, row.onset), bisect_left(onsets, end_of(row))):
             overlaps[index].append(between(max(row.onset, onsets[index]), min(end_of(row), ends[index]), row.type))
     types = [main_type(rows) for rows in overlaps]
     typed = []

@@ -6,6 +6,7 @@ import numpy as np
 
 from eegflow.features.amplitude import centred as centre
 from eegflow.features.declaration import feature, shared
+from eegflow.features.kernels.signs import sign_changes
 
 shape = partial(feature, family="statistical", vectorized=True)
 
@@ -64,10 +65,7 @@ def katz_fd(x: np.ndarray, increments: np.ndarray) -> np.ndarray:
 
 @shape(formula="how often x changes sign; zeros are passed over", min_samples=2)
 def zero_crossings(x: np.ndarray) -> np.ndarray:
-    rows, places = np.nonzero(x)
-    negative = x[rows, places] < 0
-    changes = (negative[1:] != negative[:-1]) & (rows[1:] == rows[:-1])
-    return np.bincount(rows[1:][changes], minlength=len(x)).astype(float)
+    return sign_changes(x)
 
 
 @shape(formula="the number of local maxima and minima; a plateau counts once", min_samples=3)

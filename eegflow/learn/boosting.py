@@ -11,12 +11,13 @@ import numpy as np
 from scipy.special import expit
 
 MOST_DEVIATIONS = 4.0  # no artefact, and no feature that another amplifier shifts, outvotes the rest
+C = 0.01
 DEPTH = 5
 RATE = 0.1
 LEAF_PENALTY = 5.0
+COLUMNS_TRIED = 6  # at each split, times the square root of their number; each at one random threshold
+MOST_ROWS_FOR_A_SHAPE = 0.3  # a share: those with large errors choose a tree's splits, and all rows its leaves' values
 ROWS_AT_ONCE = 1024
-C = 0.01
-FMULT = 2
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,11 @@ def fit_booster(x: np.ndarray, labels: np.ndarray, n_trees: int, seed: int) -> B
     random = np.random.RandomState(seed)
     columns, thresholds = np.zeros((n_trees, 2**DEPTH - 1), np.int32), np.zeros((n_trees, 2**DEPTH - 1))
     leaves = np.zeros((n_trees, 2**DEPTH))
-    tried = min(z.shape[1], round(FMULT * z.shape[1] ** 0.5))
+    tried = min(z.shape[1], round(COLUMNS_TRIED * z.shape[1] ** 0.5))
     for number in range(n_trees):
         p = expit(odds).clip(1e-6, 1 - 1e-6)
         slope, curvature = weight * (labels - p), weight * p * (1 - p)
-        chance = np.minimum(1, np.abs(slope) / np.abs(slope).mean() * 0.3)
+        chance = np.minimum(1, np.abs(slope) / np.abs(slope).mean() * MOST_ROWS_FOR_A_SHAPE)
         rows = np.flatnonzero(random.random_sample(len(z)) < chance)
         tree = ExtraTreeRegressor(max_depth=DEPTH, max_features=tried, min_samples_leaf=5, random_state=random)
         tree.fit(z, labels - p, np.bincount(rows, weight[rows] / chance[rows], len(z)), check_input=False)

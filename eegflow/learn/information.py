@@ -40,7 +40,7 @@ def _joint_counts(codes: np.ndarray, target: np.ndarray) -> np.ndarray:
     return counts
 
 
-@numba.njit(nogil=True)
+@numba.njit(cache=True, nogil=True)
 def _count(codes: np.ndarray, target: np.ndarray, counts: np.ndarray) -> None:
     for feature in range(len(codes)):
         for row in range(len(target)):

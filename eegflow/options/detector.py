@@ -9,7 +9,7 @@ from eegflow.options.cluster import ClusterOptions
 class DetectorOptions(Options):
     """`train` takes these, and so does `evaluate` with the classifier `detector`."""
 
-    context: float = Field(10, ge=0, le=600, description="Detector: seconds of neighbours on each side; 0 for none.")
+    context: float = Field(20, ge=0, le=600, description="Detector: seconds of neighbours on each side; 0 for none.")
     background: float = Field(
         600, ge=0, le=7200, description="Detector: seconds on each side whose median is the background; 0 for none."
     )

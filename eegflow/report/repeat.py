@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from eegflow.features import get_bank
+from eegflow.core.errors import EegflowError
+from eegflow.features import Bank, get_bank
 from eegflow.features.named import bank_names
 from eegflow.learn.evaluation import Evaluation
 from eegflow.report.corpus import CorpusFacts
@@ -21,6 +22,7 @@ class Recipe(NamedTuple):
     config: str
     commands: str
     own_bank: bool  # whether the bank has no name that finds it again
+    bank: str | None  # then its file, if it can be written
 
 
 def recipe(catalog: Catalog, corpus: CorpusFacts, cube: xr.Dataset, result: Evaluation) -> Recipe:
@@ -46,6 +48,7 @@ def recipe(catalog: Catalog, corpus: CorpusFacts, cube: xr.Dataset, result: Eval
         "\n\n".join([_table("extract", extract.items()), _table("evaluate", result.settings.items())]),
         "\n".join(shlex.join(["eegflow", *words]) for words in commands),
         own_bank,
+        _bank_file(bank) if own_bank else None,
     )
 
 
@@ -53,6 +56,13 @@ def _is_named(bank: dict[str, Any]) -> bool:
     """A selection or a user's bank may carry a known name and yet hold other columns."""
     name = bank["name"] or ""
     return set(name.split("+")) <= set(bank_names()) and get_bank(name).to_dict()["columns"] == bank["columns"]
+
+
+def _bank_file(bank: dict[str, Any]) -> str | None:
+    try:
+        return Bank.from_dict(bank, exact=True).to_toml()
+    except EegflowError:  # a feature from a notebook, or one that has changed since
+        return None
 
 
 def _table(name: str, settings: Iterable[tuple[str, Any]]) -> str:

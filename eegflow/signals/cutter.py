@@ -1,6 +1,5 @@
 """Cuts a recording into windows: montage, filters and resampling, in float64."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from eegflow.core.recording import Channel, Header
 from eegflow.signals.filters import apply_filter, design_filter
 from eegflow.signals.montage import Term, derive, missing_pairs
-from eegflow.signals.quality import clipped_mask, flat_mask, shares, shortest_flat
+from eegflow.signals.quality import clipped_samples, flat_samples, shares, shortest_flat
 from eegflow.signals.resample import resampler
 from eegflow.signals.settings import SignalSettings
 from eegflow.signals.windows import plan_windows
@@ -66,11 +65,13 @@ class WindowCutter:
         filled: set[int] = set()
         for group in self._rates:
             signal, flat, clipped, level = group.process(segment, starts, n_samples)
-            for row, pair in enumerate(group.pairs):
-                for window, start in enumerate((starts - starts[0]).tolist()):
-                    constant = level[window, row]
-                    values = signal[row, start : start + n_samples] if math.isnan(constant) else constant
-                    out.values[window, pair] = values + out.values[window, pair] if pair in filled else values
+            shared = [pair for pair in group.pairs if pair in filled]
+            earlier = out.values[:, shared]
+            for window, start in enumerate((starts - starts[0]).tolist()):
+                out.values[window, group.pairs] = signal[:, start : start + n_samples]
+            for window, row in np.argwhere(~np.isnan(level)):
+                out.values[window, group.pairs[row]] = level[window, row]
+            out.values[:, shared] += earlier
             filled.update(group.pairs)
             out.flat[:, group.pairs] = np.fmax(out.flat[:, group.pairs], flat)
             out.clipped[:, group.pairs] = np.fmax(out.clipped[:, group.pairs], clipped)
@@ -136,12 +137,12 @@ class _RateGroup:
         self, digital: np.ndarray, signal: np.ndarray, firsts: np.ndarray, stops: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         shortest = shortest_flat(self.sfreq)
-        dead = [flat_mask(row, shortest) for row in digital]
-        railed = [clipped_mask(row, channel) for row, channel in zip(digital, self._channels, strict=True)]
+        dead = [flat_samples(row, shortest) for row in digital]
+        railed = clipped_samples(digital, self._channels)
         flat, clipped, level = np.full((3, len(firsts), len(self.pairs)), np.nan)
         for row, terms in enumerate(self._terms):
-            bridged = flat_mask(signal[row], shortest) if len(terms) > 1 else None
-            flat[:, row] = shares([bridged, *(dead[term.channel] for term in terms)], firsts, stops)
+            bridged = [flat_samples(signal[row], shortest)] if len(terms) > 1 else []
+            flat[:, row] = shares(bridged + [dead[term.channel] for term in terms], firsts, stops)
             clipped[:, row] = shares([railed[term.channel] for term in terms], firsts, stops)
         for window, row in np.argwhere(flat == 1):
             recorded = signal[row, firsts[window] : stops[window]]

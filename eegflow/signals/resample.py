@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 ZERO_CROSSINGS = 10
 KAISER_BETA = 5.0
 LARGEST_FACTOR = 50_000  # holds 173.61 Hz exactly; any other ratio is met within a sample in 10^9
-OUTPUTS_PER_BAND = 24  # more would multiply mostly zeros, fewer would starve BLAS
+OUTPUTS_PER_BAND = 32  # more would multiply mostly zeros, fewer would starve BLAS
 SHORTEST_PERIOD = 96
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from upath import UPath
 
+from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header
 from eegflow.corpora import open_recording
@@ -50,6 +51,7 @@ def probe_file(place: tuple[UPath, str]) -> Probe | BadFileError:
 
 def store_file(probe: Probe, location: str) -> str | BadFileError:
     """Store a probed file's samples and return their name. A fault of the workspace is raised: it ends the run."""
+    keep_freed_memory()
     workspace = Workspace.open(location)  # a worker that sees another disk at this path must not write there
     try:
         with open_recording(probe.path) as file:

@@ -8,6 +8,7 @@ from typing import Any
 import psutil
 from dask.system import CPU_COUNT
 
+from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.sizes import readable_bytes
 from eegflow.options.extract import ExtractOptions
 from eegflow.signals.cutter import WindowCutter
@@ -82,6 +83,7 @@ def estimate(workspace: Location, **options: Any) -> Estimate:
 
 
 def _seconds_per_window(workspace: Workspace, plan: CubePlan, work: list[Wanted]) -> float:
+    keep_freed_memory()
     plan.bank.prepare()
     timings = []
     for item in [work[0], *work[:: -(-len(work) // SAMPLED_RECORDINGS)]]:

@@ -62,7 +62,7 @@ def fill(
         waiting = deque(wanted)
         while waiting:
             threads = thread_count(client)
-            per_task = max(1, min(threads // THREADS_PER_CHUNK_IN_A_TASK, total // (8 * size * threads)))
+            per_task = chunks_per_task(threads, total // size)
             members = _take(waiting, total if one_batch else size * threads * CHUNKS_PER_BATCH_AND_THREAD)
             n_chunks = -(-sum(item.n_rows for item in members) // size)
             first_chunk = cube.reserve(target, n_chunks)
@@ -82,6 +82,11 @@ def fill(
                 done = batches.popleft()
                 target = target.commit([e for e in done.entries if e.recording not in failures], done.first_chunk)
     return target, failures
+
+
+def chunks_per_task(threads: int, n_chunks: int) -> int:
+    """More on a large cluster, as long as each thread still gets several tasks."""
+    return max(1, min(threads // THREADS_PER_CHUNK_IN_A_TASK, n_chunks // (8 * threads)))
 
 
 def _job(workspace: Workspace, target: Generation, bank: Bank | None, old: Generation | None) -> Job:

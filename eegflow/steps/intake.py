@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from eegflow.core.recording import Header
 from eegflow.corpora import Corpus, SourceFile
 from eegflow.steps.cluster import thread_count
 from eegflow.steps.convert import Probe, probe_file, store_file
-from eegflow.steps.sources import recording_id
+from eegflow.steps.sources import recording_ids
 from eegflow.steps.tasks import map_files
 from eegflow.store.catalog import CENSUS_LINE, Catalog, Copy, Recording, tombstone
 
@@ -72,11 +72,14 @@ class Intake:
         self._catalog, self._corpus, self._name = catalog, corpus, name
         self._client, self._result, self._restore = client, result, restore
         self._by_fingerprint = {recording.fingerprint: recording for recording in catalog.recordings.values()}
+        self._ids = recording_ids(catalog, name, corpus)
+        self._people = catalog.sources[name].people
         self._overwritten: set[str] = set()  # ids whose file now has other content
         self._repeats: list[_Seen] = []  # files whose content another has; judged last, when all is known
         self._next_commit = time.monotonic() + SECONDS_BETWEEN_COMMITS
 
     def run(self) -> None:
+        self._note(self._corpus.notes, self._name)
         unread = list(self._unread_files())
         with progress(f"Ingesting {self._name}", len(unread)) as advance:
             while unread:
@@ -89,17 +92,14 @@ class Intake:
 
     def _unread_files(self) -> Iterator[SourceFile]:
         """Relabel the files that have not changed, without opening them, and yield the others."""
-        catalog, taken = self._catalog, set()
+        catalog = self._catalog
         by_path = {recording.path: recording for recording in catalog.recordings.values()}
         for file in self._corpus.files:
             key, path, stamp = self._id(file), str(file.path), (file.size, file.mtime_ns)
             catalog.skipped.pop(path, None)
             if any("\ud800" <= character <= "\udfff" for character in path):
                 self._skip(file, BadFileError(path, "its name is not valid UTF-8; rename it"))
-            elif key in taken:
-                self._skip(file, BadFileError(path, "a file beside it differs only in its extension; rename one"))
             elif not self._withheld(file, "recording", key):
-                taken.add(key)
                 known, copy = catalog.recordings.get(key) or by_path.get(path), catalog.copies.get(path)
                 if known and (known.size, known.mtime_ns) == stamp:
                     self._relabel(_Seen(file, known.fingerprint, known.header), known)
@@ -174,7 +174,7 @@ class Intake:
         if recording is None:
             return True
         gone = original.id in self._overwritten or not UPath(original.path).exists()
-        gain = (recording.seizures is not None) - (original.seizures is not None)
+        gain = _knowledge(recording) - _knowledge(original)
         if gain > 0 or (gone and gain == 0):
             self._put(recording, instead_of=original)
             self._result.relabelled.append(recording.id)
@@ -200,7 +200,9 @@ class Intake:
         except BadFileError as error:
             self._skip(file, error)
             return None
-        subject = labels.subject if labels.subject_is_global or not labels.subject else f"{self._name}/{labels.subject}"
+        subject = (
+            labels.subject if labels.subject_is_global or not labels.subject else f"{self._people}/{labels.subject}"
+        )
         if self._withheld(file, "subject", subject):
             return None
         place = self._id(file), self._name, corpus.kind, str(file.path), file.size, file.mtime_ns
@@ -240,7 +242,7 @@ class Intake:
         self._result.skipped[path] = self._catalog.skipped[path] = cause
         log.warning("skipped %s: %s", path, cause)
 
-    def _note(self, notes: tuple[str, ...], about: str) -> None:
+    def _note(self, notes: Iterable[str], about: str) -> None:
         for note in notes:
             self._result.notes.setdefault(note, []).append(about)
 
@@ -251,4 +253,9 @@ class Intake:
             self._next_commit = time.monotonic() + max(SECONDS_BETWEEN_COMMITS, WORK_PER_COMMIT * cost)
 
     def _id(self, file: SourceFile) -> str:
-        return recording_id(self._name, file.relative)
+        return self._ids[file.relative]
+
+
+def _knowledge(recording: Recording) -> int:
+    """Of two files with one content, the one that comes with more is the recording. Labels count most."""
+    return 4 * (recording.seizures is not None) + 2 * bool(recording.subject) + bool(recording.split)

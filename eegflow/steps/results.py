@@ -24,8 +24,7 @@ def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> Non
     if selection := result.selection:
         try:
             bank = Bank.from_dict(json.loads(cube.attrs["bank"])).select_cells(selection)
-            if hasattr(bank, "to_toml"):
-                files["selection.toml"] = bank.to_toml().encode()
+            files["selection.toml"] = bank.to_toml().encode()
         except EegflowError as error:  # as when a user's feature is not installed here; the scores still stand
             result.notes.append(f"The selection was not saved as a bank: {error}")
     try:

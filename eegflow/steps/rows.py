@@ -8,6 +8,7 @@ from typing import NamedTuple
 import cloudpickle
 import numpy as np
 
+from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.errors import DamagedStoreError, EegflowError
 from eegflow.core.recording import Header
 from eegflow.features import Bank
@@ -104,4 +105,5 @@ def write_rows(packed: bytes, chunk: int, *parts: Rows) -> dict[str, str]:
 
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> Job:
+    keep_freed_memory()
     return pickle.loads(packed)

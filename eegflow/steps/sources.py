@@ -2,6 +2,8 @@
 
 import logging
 import posixpath
+import re
+from collections import defaultdict
 from collections.abc import Callable
 
 from distributed import Client
@@ -17,8 +19,20 @@ log = logging.getLogger(__name__)
 FILES_COMPARED = 9
 
 
-def recording_id(source: str, relative: str) -> str:
-    return f"{source}/{posixpath.splitext(relative)[0]}"
+def recording_ids(catalog: Catalog, source: str, corpus: Corpus) -> dict[str, str]:
+    """Each file's id, by its path from the root. Of `a.edf` and `a.bdf`, the later becomes `.bdf/a`."""
+    rivals = defaultdict(list)
+    for file in corpus.files:
+        rivals[f"{source}/{posixpath.splitext(file.relative)[0]}"].append(file.relative)
+    ids = {}
+    for plain, relatives in rivals.items():
+        holder = catalog.recordings[plain].path if plain in catalog.recordings else ".edf"
+        relatives.sort(key=lambda relative: not holder.endswith(posixpath.splitext(relative)[1]))
+        for place, relative in enumerate(relatives):
+            folder, stem = posixpath.split(plain)
+            marked = f"{folder}/{posixpath.splitext(relative)[1]}/{stem}"
+            ids[relative] = marked if place or marked in catalog.recordings else plain
+    return ids
 
 
 def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Callable[[], Client]) -> str:
@@ -33,6 +47,8 @@ def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Cal
             log.info("%s is the source %s, last seen at %s", root, name, catalog.sources[name].root)
             return name
     name = given or corpus.root.name or corpus.kind
+    if not given and name in catalog.sources and re.fullmatch(r"v?\d+(\.\d+)+", name):
+        name = f"{corpus.root.parent.name}-{name}"  # PhysioNet's corpora all unpack to a folder 1.0.0
     if any(recording.source == name for recording in catalog.recordings.values()):
         known = catalog.sources[name].root
         if not known.startswith(f"{root}/"):  # the folder above a known one takes its recordings over
@@ -45,9 +61,10 @@ def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Cal
 
 def _holds_the_files_of(catalog: Catalog, name: str, corpus: Corpus, client: Callable[[], Client]) -> bool:
     """Whether most of a sample of the paths that both have hold the same content. A few may have been replaced."""
-    shared = [file for file in corpus.files if recording_id(name, file.relative) in catalog.recordings]
+    ids = recording_ids(catalog, name, corpus)
+    shared = [file for file in corpus.files if ids[file.relative] in catalog.recordings]
     sample = shared[:: -(-len(shared) // FILES_COMPARED)] if shared else []
-    stored = {file.relative: catalog.recordings[recording_id(name, file.relative)] for file in sample}
+    stored = {file.relative: catalog.recordings[ids[file.relative]] for file in sample}
     alike = [file for file in sample if file.size == stored[file.relative].size]
     if not alike or 2 * len(alike) < len(sample):
         return False

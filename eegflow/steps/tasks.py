@@ -20,6 +20,7 @@ TASKS_BETWEEN_HEAD_COUNTS = 16  # asking the scheduler is a round trip
 SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 ITEMS_PER_TASK = 16
 BYTES_PER_TASK = 32 * 2**20
+THREADS_PER_TASK_SIZE = 4
 
 
 @contextmanager
@@ -73,17 +74,24 @@ def map_files(
     client: Client, function: Callable[..., Any], items: Sequence[Item], sizes: Sequence[int], *shared: Any
 ) -> Iterator[tuple[Item, Any]]:
     """Yield each item with `function(item, *shared)`, in any order. Small files share a task."""
-    most = min(ITEMS_PER_TASK, max(1, len(items) // (4 * thread_count(client))))
 
     def submissions() -> Iterator[tuple[Sequence[Item], Future]]:
-        first = 0
-        for stop in range(1, len(items) + 1):
-            if stop == len(items) or stop - first == most or sum(sizes[first:stop]) >= BYTES_PER_TASK:
-                group, first = items[first:stop], stop
-                yield group, submit(client, _each, _Call(function, group, shared))
+        for places in task_groups(sizes, thread_count(client)):
+            yield items[places], submit(client, _each, _Call(function, items[places], shared))
 
     for group, results in finished(client, submissions()):
         yield from zip(group, results, strict=True)
+
+
+def task_groups(sizes: Sequence[int], threads: int) -> Iterator[slice]:
+    """The files of each task. Tasks grow with the cluster, so that the scheduler sees no more of them a second."""
+    most_items = min(ITEMS_PER_TASK, max(1, len(sizes) // (4 * threads)))
+    most_bytes = BYTES_PER_TASK * max(1, threads // THREADS_PER_TASK_SIZE)
+    first = 0
+    for stop in range(1, len(sizes) + 1):
+        if stop == len(sizes) or stop - first == most_items or sum(sizes[first:stop]) >= most_bytes:
+            yield slice(first, stop)
+            first = stop
 
 
 class _Call:

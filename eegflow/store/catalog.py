@@ -66,7 +66,8 @@ class Recording:
 @dataclass(frozen=True)
 class Source:
     root: str
-    corpus: str  # these two as the user gave them, for later runs to inherit
+    corpus: str  # as the user gave it, for later runs to inherit; so is `annotations`
+    people: str  # the source within which its subjects' ids hold: itself, or an earlier one with the same table
     annotations: str | None = None
     notes: Sequence[str] = ()
 

@@ -100,7 +100,8 @@ class StoredSignal:
         for first in range(start - start % width, stop, width):
             chunk = needed[first] = kept[first] if first in kept else array[:, first : first + width]
             low, high = max(start, first), min(stop, first + width)
-            out[:, low - start : high - start] = chunk[rows, low - first : high - first]
+            for place, row in enumerate(rows):
+                out[place, low - start : high - start] = chunk[row, low - first : high - first]
         self._kept[array] = needed
         return out
 

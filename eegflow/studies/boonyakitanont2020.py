@@ -131,7 +131,7 @@ def run(bench: Bench) -> Findings:
     notes = [
         f"{len(path)} features improve on the baseline by more than {SIGNIFICANT:.1%}, and CFS selects {len(subset)}. "
         f"In the paper 34 do, and it selects {PAPERS_SUBSET}.",
-        "The paper's bandwidth smooths heavy-tailed features too much, so its overlap can exceed the counted error.",
+        "The paper's bandwidth blurs heavy-tailed features, so their overlap can lie far above or below a counted error.",
         f"{labels.mean():.1%} of the epochs are seizure. Errors compare only at the same share.",
     ]
     scores = [

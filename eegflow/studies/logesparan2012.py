@@ -28,7 +28,8 @@ PROTOCOLS = (
 
 _TABLES = tomllib.loads(files("eegflow.studies").joinpath("logesparan2012.toml").read_text("utf-8"))
 PAPER = pd.concat(
-    pd.DataFrame(rows, _TABLES["columns"]).T.assign(group=group) for group, rows in _TABLES["groups"].items()
+    pd.DataFrame(rows, _TABLES["columns"]).T.assign(group=group, seizures=1.0)
+    for group, rows in _TABLES["groups"].items()
 ).rename_axis("feature")
 DECREASING = PAPER.index.isin(_TABLES["decreasing"])
 TIMED_EPOCHS = 512
@@ -40,12 +41,12 @@ def detector_scores(values: np.ndarray, decreases: bool) -> np.ndarray:
     return np.fmax.reduce(1 - shares if decreases else shares, axis=1)
 
 
-def sweep_recording(seed: int, job: tuple[int, da.Array, np.ndarray, np.ndarray]) -> Sweep:
+def sweep_recording(shared: tuple[da.Array, int], job: tuple[slice, np.ndarray, np.ndarray]) -> Sweep:
     """The 65 features, and after them noise. A gap in the recording ends its history."""
-    number, lazy, onsets, labels = job
-    random, scores = np.random.default_rng([seed, number]), []
+    (cube, seed), (rows, onsets, labels) = shared, job
+    random, scores = np.random.default_rng([seed, rows.start]), []
     gaps = np.flatnonzero(np.abs(np.diff(onsets) - BANK.defaults.step) > 1e-3) + 1
-    for values in np.split(lazy.compute(scheduler="synchronous"), gaps):
+    for values in np.split(cube[rows].compute(scheduler="synchronous"), gaps):
         stored = dict(zip(BANK.labels, np.moveaxis(values, 2, 0), strict=True))
         noise = np.where(np.isnan(values[:, :, 0]), np.nan, random.normal(size=values.shape[:2]))
         features = [*(feature_of(label, stored) for label in PAPER.index), noise]
@@ -59,9 +60,10 @@ def sweep_folds(bench: Bench) -> list[Sweep]:
     edges = np.flatnonzero(np.diff(recordings, prepend=-1, append=-1))
     sweeps = []
     for fold in bench.honest_folds(np.arange(len(labels)), labels, bench.settings.seed):
-        spans = {int(n): slice(edges[n], edges[n + 1]) for n in np.unique(recordings[fold.test])}
-        jobs = [(n, cube["features"].data[s], cube["onset"].values[s], labels[s]) for n, s in spans.items()]
-        parts = bench.each(f"detecting in fold {fold.name}", sweep_recording, jobs, bench.settings.seed)
+        spans = [slice(*edges[number : number + 2].tolist()) for number in np.unique(recordings[fold.test])]
+        jobs = [(span, cube["onset"].values[span], labels[span]) for span in spans]
+        shared = cube["features"].data, bench.settings.seed
+        parts = bench.each(f"detecting in fold {fold.name}", sweep_recording, jobs, shared)
         sweeps.append(reduce(add, (sweep for _, sweep in parts)))
     return sweeps
 
@@ -78,59 +80,54 @@ def seconds(_: None, label: str) -> float:
     return min(timeit.repeat(compute, timer=time.thread_time, number=1, repeat=7))
 
 
+def compared(measure: str, sweeps: tuple[Sweep, Sweep], of: Callable[[Sweep], np.ndarray]) -> pd.DataFrame:
+    """The paper's column beside ours under both protocols, without the noise."""
+    published, honest = (of(sweep)[:-1] for sweep in sweeps)
+    return pd.DataFrame({"paper": PAPER[measure], "published": published, "honest": honest})
+
+
+def at_the_threshold(whole: Sweep, honest: Sweep) -> list[Exhibit]:
+    place = whole.operating_point()
+    points, threshold = (whole.at(place), honest), np.maximum(THRESHOLDS[place[:-1, 0]], 0)
+    threshold = np.where(whole.seizures[:-1, 0] > 0, np.where(DECREASING, 1 - threshold, threshold), np.nan)
+    tables = {
+        "sensitivity": compared("sensitivity", points, lambda sweep: sweep.sensitivity[:, 1]),
+        "specificity": compared("specificity", points, lambda sweep: sweep.specificity[:, 1]),
+        "seizures": compared("seizures", points, lambda sweep: sweep.seizures_found[:, 1]),
+        "threshold": pd.DataFrame({"paper": PAPER["threshold"], "published": threshold}),
+    }
+    titles = "Sensitivity at the threshold", "Specificity at the threshold", "Share of seizures found", "The threshold"
+    return [Exhibit(name, title, table) for (name, table), title in zip(tables.items(), titles, strict=True)]
+
+
 def run(bench: Bench) -> Findings:
     folds = sweep_folds(bench)
-    whole = reduce(add, folds)
-    place = whole.operating_point()
-    points = {"published": whole.at(place), "honest": (held := held_out(folds))[0]}
-    curves = {"published": whole, "honest": held[1]}
+    whole, (honest_point, honest_curve) = reduce(add, folds), held_out(folds)
+    auc = compared("AUC", (whole, honest_curve), lambda sweep: sweep.auc)
     cost = pd.Series(bench.map("timing the features", seconds, list(PAPER.index), None), PAPER.index)
     cost /= cost.groupby(PAPER["group"]).transform("min")
-
-    def columns(measure: str, sweeps: dict[str, Sweep], of: Callable[[Sweep], np.ndarray]) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"paper": PAPER.get(measure), **{p: of(sweep)[:-1] for p, sweep in sweeps.items()}}, cost.index
-        )
-
-    auc = columns("AUC", curves, lambda sweep: sweep.auc)
     merit = auc.div(cost, axis=0).assign(paper=PAPER["merit"])
-    threshold = np.maximum(THRESHOLDS[place[:-1, 0]], 0)
-    at_threshold = {
-        "sensitivity": columns("sensitivity", points, lambda sweep: sweep.sensitivity[:, 1]),
-        "specificity": columns("specificity", points, lambda sweep: sweep.specificity[:, 1]),
-        "seizures found": columns("", points, lambda sweep: sweep.seizures_found[:, 1]).assign(paper=1.0),
-        "threshold": pd.DataFrame(
-            {"paper": PAPER["threshold"], "published": np.where(DECREASING, 1 - threshold, threshold)}
-        ),
-    }
-    detector = pd.concat([table.add_prefix(f"{name}, ") for name, table in at_threshold.items()], axis=1)
-    best = merit["published"].fillna(0).groupby(PAPER["group"], sort=False).idxmax()
+    curves = trade_offs(whole, list(merit["published"].fillna(0).groupby(PAPER["group"], sort=False).idxmax()))
+    costs = PAPER[["group"]].assign(paper=PAPER["cost"], measured=cost)
     exhibits = [
-        Exhibit(
-            "curves",
-            "The best figure of merit in each group (Figure 2)",
-            trade_offs(whole, list(best)),
-            "lines",
-            "sensitivity",
-        ),
+        Exhibit("curves", "The best figure of merit in each group (Figure 2)", curves, "lines", "sensitivity"),
         Exhibit("auc", "Area under the sensitivity-specificity curve (Tables 2 to 5)", auc, "dots", "AUC"),
         Exhibit("merit", "Figure of merit: AUC over relative cost", merit, "dots", "figure of merit"),
-        Exhibit("detector", "At the highest threshold that finds every seizure", detector),
-        Exhibit(
-            "cost",
-            "Cost, relative to the cheapest in the group",
-            PAPER[["group"]].assign(paper=PAPER["cost"], measured=cost),
-        ),
+        Exhibit("cost", "Cost, relative to the cheapest in the group", costs),
+        *at_the_threshold(whole, honest_point),
     ]
-    notes = [f"Control: Gaussian noise through the same detector has an AUC of {whole.auc[-1]:.3f}."]
+    notes = [
+        f"Control: Gaussian noise through the same detector has an AUC of {whole.auc[-1]:.3f}. Where that is not 0.5, "
+        "the peak detector is telling early epochs from late ones, which favours the decreasing features "
+        f"({', '.join(PAPER.index[DECREASING])}) if seizures come late."
+    ]
     if cold := list(auc.index[auc["published"].isna()]):
         notes.append(
             f"{len(cold)} features have no AUC, for want of seizure or background epochs on which they are defined: "
             f"{', '.join(cold)}. Relative power needs 4 minutes of history, relative derivative and variation 90 s."
         )
-    return Findings(
-        "AUC", [Row(*row) for row in auc.itertuples()], bench.cube.sizes["window"], False, PROTOCOLS, exhibits, notes
-    )
+    rows = list(map(Row._make, auc.itertuples()))
+    return Findings("AUC", rows, bench.cube.sizes["window"], False, PROTOCOLS, exhibits, notes)
 
 
 def trade_offs(sweep: Sweep, labels: list[str]) -> pd.DataFrame:

@@ -99,7 +99,7 @@ def run_study(paper: str, source: Location, workspace: Location, **options: Any)
         "n_recordings": len(set(cube["recording"].values)),
         "n_subjects": len(subjects - {""}),
         "windows_added": extracted.windows_added,
-        "settings": settings.model_dump(mode="json", exclude=set(IngestOptions.model_fields)),
+        "settings": {"seed": settings.seed} | _passed_on(settings, StudyOptions),
         "version": __version__,
     }
     simulated = any("simulated" in note for note in ingested.notes)
@@ -144,9 +144,15 @@ def _caveats(papers_data: str, findings: Findings, bench: Bench, simulated: bool
     return caveats
 
 
+def _csv(table: pd.DataFrame) -> bytes:
+    """A channel's name comes from a file, and must not become a spreadsheet's formula."""
+    as_text = table.rename(index=lambda name: re.sub(r"^(?=[=+@\s-])", "'", name) if isinstance(name, str) else name)
+    return as_text.to_csv(float_format="%.6g").encode()
+
+
 def _save(result: StudyResult, space: Workspace, subjects: set[str]) -> None:
     tables = {"table": result.table} | {exhibit.name: exhibit.table for exhibit in result.findings.exhibits}
-    files = {f"{name}.csv": table.to_csv(float_format="%.6g").encode() for name, table in tables.items()}
+    files = {f"{name}.csv": _csv(table) for name, table in tables.items()}
     files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
     page = study_page(result.title, result.findings, result.table, result.caveats, result.facts)
     files["report.html"] = page.encode()

@@ -84,9 +84,11 @@ def select(shared: tuple[Sample, Recipe], job: Selection) -> dict[str, np.ndarra
     steps = make_pipeline(replace(recipe, keep=min(job.sizes)))[:-1].fit(x, labels)
     order = steps[0].get_support(indices=True)[steps[-1].order_]  # one elimination passes through every size
     chosen = {f"iRFE to {size}": np.sort(order[:size]) for size in job.sizes}
+    # The paper reports the very cross-validation that BackFS maximises.
+    splits = FOLDS if job.fold else [(fold.train, fold.test) for fold in sample.folds["published"]]
     for size in job.refined:
         columns = np.sort(order[:size])
-        backfs = BackwardElimination(svm(recipe), cv=FOLDS).fit(Standardiser().fit_transform(x[:, columns]), labels)
+        backfs = BackwardElimination(svm(recipe), cv=splits).fit(Standardiser().fit_transform(x[:, columns]), labels)
         chosen[f"BackFS from {size}"] = columns[backfs.support_]
     return chosen
 

@@ -153,6 +153,12 @@ def test_any_signal_file_can_be_read_to_its_end_or_gives_our_own_error(tmp_path_
             assert 0 < recording.read([index], 0, count).size <= path.stat().st_size
 
 
+@pytest.mark.timeout(60)
+def test_a_megabyte_of_accents_is_refused_at_once(tmp_path):
+    with pytest.raises(UsageError, match="a line is longer than the limit"):
+        labelled(tmp_path, "table", "a" + "\u0301\u0316" * 250_000)
+
+
 @pytest.mark.timeout(60)  # each takes milliseconds; a pattern that backtracks would take hours
 @pytest.mark.parametrize("name", TEXTS)
 def test_long_runs_of_one_thing_do_not_stall_a_parser(tmp_path, name):

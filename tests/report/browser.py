@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import select
+import shlex
 import shutil
 import signal
 import subprocess
@@ -12,10 +13,10 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-FLAGS = (
+FLAGS = shlex.split(
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --hide-scrollbars "
     "--disable-component-update --disable-sync --disable-dev-shm-usage --remote-debugging-pipe"
-).split()
+)
 PATIENCE = 120
 
 
@@ -84,7 +85,8 @@ class Browser:
     def _receive(self):
         while b"\0" not in self._buffer:
             assert select.select([self._process.stdout], [], [], PATIENCE)[0], "Chromium does not answer"
-            assert (more := os.read(self._process.stdout.fileno(), 2**20)), "Chromium has ended"
+            more = os.read(self._process.stdout.fileno(), 2**20)
+            assert more, "Chromium has ended"
             self._buffer += more
         content, _, self._buffer = self._buffer.partition(b"\0")
         if "method" in (message := json.loads(content)):

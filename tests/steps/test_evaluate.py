@@ -10,16 +10,13 @@ from benchmarks.simulated_cube import planted_noise, write_cube
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.features import get_bank
 from eegflow.steps import fold_runs
-from eegflow.steps.evaluate import evaluate_workspace
+from eegflow.steps.evaluate import evaluate, evaluate_workspace
 from tests.learn.cubes import make_cube, planted_cube
 
-
-@pytest.fixture
-def evaluate(client):
-    return lambda cube, **options: eegflow.evaluate(cube, scheduler=client.scheduler.address, **options)
+pytestmark = pytest.mark.usefixtures("cluster")
 
 
-def test_finds_planted_features_and_reports_pooled_scores(evaluate):
+def test_finds_planted_features_and_reports_pooled_scores():
     cube = planted_cube()
     result = evaluate(cube, keep=2)
     assert result.selection == {"f2": ["c1"], "f5": ["c0"]}
@@ -43,7 +40,7 @@ def test_finds_planted_features_and_reports_pooled_scores(evaluate):
 
 
 @pytest.mark.parametrize("protocol", ["subject-wise", "published"])
-def test_the_saved_settings_repeat_the_run(evaluate, protocol):
+def test_the_saved_settings_repeat_the_run(protocol):
     first = evaluate(planted_cube(), keep=4, seed=7, shuffle_labels=True, protocol=protocol, folds=3).to_json()
     assert evaluate(planted_cube(), **first["settings"]).to_json() == first
 
@@ -58,7 +55,7 @@ def test_the_saved_settings_repeat_the_run(evaluate, protocol):
     ],
 )
 @pytest.mark.parametrize("chunked", [True, False])
-def test_a_streamed_cube_scores_as_one_in_memory(evaluate, monkeypatch, options, chunked):
+def test_a_streamed_cube_scores_as_one_in_memory(monkeypatch, options, chunked):
     cube = planted_cube(5, 80, onset=np.arange(400) * 10.0, recording=np.arange(400) // 80)
     cube["features"][::7, 2] = np.nan
     cube["seizure"].values[::11] = np.nan
@@ -70,7 +67,7 @@ def test_a_streamed_cube_scores_as_one_in_memory(evaluate, monkeypatch, options,
     assert np.abs(streamed.windows["score"] - held.windows["score"]).mean() < 1e-3
 
 
-def test_noise_is_at_chance_unless_the_protocol_is_the_published_one(evaluate):
+def test_noise_is_at_chance_unless_the_protocol_is_the_published_one():
     random = np.random.default_rng(0)
     cube = make_cube(random.standard_normal((993, 22, 127)), random.permutation(993) < 227, np.arange(993) % 43)
     result = evaluate(cube, protocol="published", rfe_step=0.02)
@@ -81,14 +78,14 @@ def test_noise_is_at_chance_unless_the_protocol_is_the_published_one(evaluate):
     assert f"{result.honest.auroc:.3f}" in result.summary()
 
 
-def test_shuffled_labels_are_at_chance(evaluate):
+def test_shuffled_labels_are_at_chance():
     cube = planted_cube(per_subject=60)
     aurocs = [evaluate(cube, keep=5, shuffle_labels=True, seed=seed).auroc for seed in range(5)]
     assert np.mean(aurocs) == pytest.approx(0.5, abs=0.04)
     assert evaluate(cube, keep=5).auroc > 0.85
 
 
-def test_knowing_the_patient_does_not_help(evaluate):
+def test_knowing_the_patient_does_not_help():
     random = np.random.default_rng(0)
     subject = np.repeat(np.arange(200), 6)
     features = random.standard_normal((200, 4, 50))[subject] + 0.2 * random.standard_normal((1200, 4, 50))
@@ -97,7 +94,7 @@ def test_knowing_the_patient_does_not_help(evaluate):
     assert result.honest.auroc == pytest.approx(0.5, abs=0.12)
 
 
-def test_takes_a_plain_table_of_features(evaluate):
+def test_takes_a_plain_table_of_features():
     cube = planted_cube().isel(channel=1).drop_vars("feature")
     assert evaluate(cube, keep=1).frequency.to_numpy().argmax() == 2
     assert evaluate(planted_cube()["features"].transpose("feature", ...), keep=2).selection == {
@@ -109,7 +106,7 @@ def test_takes_a_plain_table_of_features(evaluate):
 @pytest.mark.parametrize(
     ("change", "options", "error", "message"),
     [
-        (lambda cube: cube.features.values, {}, UsageError, "takes a cube"),
+        (lambda cube: cube.features.values, {}, UsageError, "expected a cube"),
         (lambda cube: cube.drop_vars("seizure"), {}, UsageError, "no 'seizure'"),
         (lambda cube: cube.drop_vars("subject"), {}, UsageError, "no 'subject'"),
         (lambda cube: cube.assign(features=cube.features * np.nan), {}, EegflowError, "no feature varies"),
@@ -123,14 +120,14 @@ def test_takes_a_plain_table_of_features(evaluate):
         (lambda cube: cube, {"test_on": "s01"}, UsageError, "test_on goes with"),
     ],
 )
-def test_what_cannot_be_evaluated_gets_one_clear_line(evaluate, change, options, error, message):
+def test_what_cannot_be_evaluated_gets_one_clear_line(change, options, error, message):
     with pytest.raises(error, match=message):
         evaluate(change(planted_cube()), **options)
 
 
-def test_a_workspace_keeps_the_result_and_the_selection_as_a_bank(client, tmp_path):
+def test_a_workspace_keeps_the_result_and_the_selection_as_a_bank(tmp_path):
     write_cube(tmp_path, 600, 6, planted_noise([3, 127 + 40], shift=3), n_channels=2, recordings_per_subject=2)
-    result = evaluate_workspace(tmp_path, keep=2, rfe_step=0.2, scheduler=client.scheduler.address)
+    result = evaluate_workspace(tmp_path, keep=2, rfe_step=0.2)
     with open(result.saved["result.json"]) as file:
         assert json.load(file)["auroc"] == result.auroc > 0.99
     cube = eegflow.open_cube(tmp_path)

@@ -210,3 +210,27 @@ def test_clips_and_onsets_are_the_same_people_with_different_recordings(data, wo
     table = eegflow.recordings(work)
     assert table.groupby("source").size().tolist() == [96, 49] and len(eegflow.seizures(work)) == 48 + 49
     assert set(table[table.subject == "chb01"].source) == {"chbmit-clips", "chbmit-onsets"}
+
+
+def test_one_tables_subjects_are_the_same_people_in_every_source(tmp_path, work):
+    (table := tmp_path / "seizures.csv").write_text("file,onset,end,subject\na,1,2,S1\nb,1,2,S1\n")
+    for seed, name in enumerate(["x/a", "y/b"]):
+        write_edf(tmp_path / f"lab/{name}.edf", seed)
+    for part in "lab/x", "lab/y", "lab", "lab/x":
+        eegflow.ingest(tmp_path / part, work, annotations=table)
+        assert set(eegflow.recordings(work).subject) == {"x/S1"}
+    assert ids(work) == ["lab/x/a", "lab/y/b"] and eegflow.ingest(tmp_path / "lab", work).unchanged == 2
+
+
+def test_files_that_differ_only_in_their_extension_keep_their_ids(tmp_path, work):
+    write_edf(tmp_path / "lab/a.EDF", 1)
+    eegflow.ingest(tmp_path / "lab", work)
+    write_edf(tmp_path / "lab/a.edf", 2)
+    assert eegflow.ingest(tmp_path / "lab", work).added == ["lab/.edf/a"]
+    assert eegflow.ingest(tmp_path / "lab/a.edf", work).unchanged == 1
+
+
+def test_corpora_that_unpack_to_the_same_version_folder(tmp_path, work):
+    write_small_corpus(tmp_path / "files/chbmit/1.0.0", files=1)
+    write_edf(tmp_path / "files/siena/1.0.0/PN00/PN00-1.edf", 1)
+    assert eegflow.ingest(tmp_path / "files", work).sources == ["1.0.0", "siena-1.0.0"]
