@@ -16,7 +16,13 @@ from eegflow.corpora.table import Row, read_table
 
 _NAME = re.compile(r"(sub-[^_]+)_(.+_)?i?eeg\.[eb]df")
 _COPIES = re.compile(r"/(derivatives|sourcedata)(?=/)")
+_OTHER_SIGNALS = re.compile(r"/sub-[^/]+_(ecg|emg|eog|mov|motion|physio)\.[eb]df$", re.IGNORECASE)
 _PARTICIPANT_TITLES = {"participant_id": "participant ?id", "tuh": "tuh ?id", "split": "split"}
+
+
+def is_other_signal(place: str, roots: set[str]) -> bool:
+    """Whether a file is of the heart, muscles or movement, which these data sets keep beside the EEG."""
+    return bool(_OTHER_SIGNALS.search(place)) and any(place.startswith(f"{root}/") for root in roots)
 
 
 def is_copy(place: str, roots: set[str]) -> bool:
@@ -59,11 +65,11 @@ class Bids(Corpus):
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> tuple[Seizure, ...] | None:
         if path := self._find(file.folder, file.stem.rpartition("_")[0] + "_events.tsv"):
             events = events_if_any(path, notes)
-            return header.seizures if events is None else events.seizures
+            return None if events is None else events.seizures
         if (case := _label(file).lower()) in self._complete_cases:
             notes.append(f"taken as seizure-free: other files hold all the published seizures of {case}")
             return ()
-        return header.seizures
+        return None
 
     @cached_property
     def _complete_cases(self) -> set[str]:

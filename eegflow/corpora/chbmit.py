@@ -42,7 +42,7 @@ class ChbMit(Corpus):
 
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> list[Seizure] | None:
         case = _case(file)
-        summary = self._find(file.folder, f"{case}-summary.txt")
+        summary = self._find_near(file, f"{case}-summary.txt")
         marks = self._find(file.folder, f"{file.name}.seizures")
         entry = self._once(read_summary, summary).get(file.name.lower()) if summary else None
         if summary is None or entry is None:

@@ -42,7 +42,7 @@ class Corpus(ABC):
 
     @abstractmethod
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> Iterable[Seizure] | None:
-        """The seizures as they are annotated, or None where nothing is."""
+        """The seizures in the corpus's annotation files, or None where there are none for this recording."""
 
     def split(self, file: SourceFile) -> str:
         return ""
@@ -62,6 +62,8 @@ class Corpus(ABC):
         subject, is_global = self.subject(file)
         entry = self.entries.get(file.relative)
         found = entry.checked(header, notes) if entry else self.seizures(file, header, notes)
+        if found is None:  # also for a lab's EDF+ file that happens to be named like a corpus's
+            found = header.seizures
         seizures = None if found is None else tidy(found, header.duration, notes)
         return Labels(subject, is_global, seizures, self.split(file), self.trusts_start(header), tuple(notes))
 
@@ -70,6 +72,10 @@ class Corpus(ABC):
 
     def _find(self, folder: str, name: str) -> UPath | None:
         return self._listing.find(self._place(folder), name)
+
+    def _find_near(self, file: SourceFile, name: str) -> UPath | None:
+        """A patient's list of seizures, which people also gather at the root."""
+        return self._find(file.folder, name) or self._find("", name)
 
     def _once(self, parse: Callable[[UPath], Parsed], path: UPath) -> Parsed:
         """Parse a file that many recordings share, or fail on it, only once."""

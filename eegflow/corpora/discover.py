@@ -9,7 +9,7 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError, EegflowError, UsageError, unknown_choice
 from eegflow.corpora import bonn
-from eegflow.corpora.bids import Bids, is_copy
+from eegflow.corpora.bids import Bids, is_copy, is_other_signal
 from eegflow.corpora.chbmit import ChbMit
 from eegflow.corpora.corpus import Corpus
 from eegflow.corpora.files import PathLike, as_path, cause_of, is_local
@@ -41,10 +41,14 @@ def scan(
     folder, notes = posixpath.dirname(top) if is_file else top, listing.notes
     groups = _grouped(places, corpus, folder, known)
     bids_roots = {root for root, kind in groups if kind == Bids.kind}
-    if bids_roots and (copies := {place for place in places if is_copy(place, bids_roots)}):
-        notes.append(f"{len(copies)} files in derivatives and sourcedata were left out: they repeat the same people")
-        places = [place for place in places if place not in copies]
-        groups = _grouped(places, corpus, folder, known)
+    for is_unwanted, why in (
+        (is_copy, "in derivatives and sourcedata were left out: they repeat the same people"),
+        (is_other_signal, "of ECG, EMG, EOG or movement were left out"),
+    ):
+        if bids_roots and (unwanted := {place for place in places if is_unwanted(place, bids_roots)}):
+            notes.append(f"{len(unwanted)} files {why}")
+            places = [place for place in places if place not in unwanted]
+            groups = _grouped(places, corpus, folder, known)
     if not groups:
         raise UsageError(f"{path}: no file here is named as those of {corpus} are; try --corpus auto")
     if left_out := len(places) - sum(map(len, groups.values())):

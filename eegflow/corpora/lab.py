@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import cached_property
 
-from eegflow.core.recording import Header, Seizure
+from eegflow.core.recording import Header
 from eegflow.corpora.corpus import Corpus
 from eegflow.corpora.lab_table import subject_key
 from eegflow.corpora.listing import Listing, SourceFile
@@ -13,11 +13,12 @@ from eegflow.corpora.listing import Listing, SourceFile
 _NOT_A_PERSON = re.compile(
     r"([eb]dfs?|i?eegs?|data|raw|files|recordings?|records|exports?|patients|subjects|incoming|inbox|new|old|archive"
     r"|backup|copy|train(ing)?|test(ing)?|dev|eval|val(idation)?|non?|seizures?|sz|free"
-    r"|ictal|pre|post|inter|(ab)?normal|background|baseline|controls|healthy|epilepsy|sleep|awake"
+    r"|ictal|pre|post|inter|(ab)?normal|background|baseline|cases|controls|healthy|epilepsy|sleep|awake"
     r"|routine|[-_ ])+"
     r"|(ses|session|visit|day|night|week|run|batch|part|disk|site|ward|rec|recording|eeg)[-_ ]?(\d+|[a-z])"
     r"|(19[89]|20[0-4])\d([-_. ]?[01]\d([-_. ]?[0-3]\d)?)?|[0-3]\d[-_.][0-3]\d[-_.](19|20)?\d\d"
 )
+_PLAINLY_A_PERSON = re.compile(r"(patient|participant|subject|pat|sub)[-_ ]*(\d+|[-_ ][a-z]{1,2}\d*)", re.IGNORECASE)
 _DATE_FOLDER = re.compile(r"[01]\d|[0-3]\d")
 
 
@@ -35,8 +36,8 @@ class Lab(Corpus):
     def subject(self, file: SourceFile) -> tuple[str, bool]:
         return self._subjects[file.relative], False
 
-    def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> tuple[Seizure, ...] | None:
-        return header.seizures
+    def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> None:
+        return None  # only the table and the file's own annotations say anything
 
     def remarks(self) -> list[str]:
         notes = []
@@ -91,6 +92,8 @@ class Lab(Corpus):
 
 def _person_folder(file: SourceFile, id_lengths: set[int]) -> str:
     """The highest folder that could be a person's. Too high a one joins people, which is safer than splitting one."""
+    if named := next(filter(_PLAINLY_A_PERSON.fullmatch, file.folder.split("/")), None):
+        return named
     in_date = False
     for folder in file.folder.split("/"):
         if folder.isdigit() and len(folder) in id_lengths:  # beside 1001, the folder 2001 is no year

@@ -10,11 +10,11 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header, Seizure
+from eegflow.corpora import lab_words
 from eegflow.corpora.files import quoted
 from eegflow.corpora.listing import SourceFile, folded
-from eegflow.corpora.seizures import between, is_background, known_type
+from eegflow.corpora.seizures import between
 from eegflow.corpora.table import Row, Table, read_table
-from eegflow.corpora.wording import Meaning, meaning_of, type_in
 
 _EVENT = "(seizure|sz|event) ?"
 _TITLES = {
@@ -23,12 +23,9 @@ _TITLES = {
     "end": f"{_EVENT}(end|stop|offset)( ?time)? > (end|stop|offset)( ?time)?|to",
     "duration": f"{_EVENT}(duration|length) > duration|dur > length",
     "subject": "(subject|patient|participant|person) ?(id|code|no|number)? > case( id)?|subj|sub|pid",
-    "type": f"{_EVENT}type > (trial )?type > label|event|class",
+    **lab_words.TITLES,
 }
-_CLASSES = dict.fromkeys(("0", "no", "false"), "bckg") | dict.fromkeys(("1", "yes", "true"), "sz")
-_NOT_A_SEIZURE = re.compile(
-    r"(pre|post)[-_ ]?ictal|art[ie]facts?|artf|spikes?|ieds?|sleep|awake|eyes (open|closed)|nesz|pnes", re.IGNORECASE
-)
+_LATER_ONSET = re.compile(rf"(({_EVENT})?(onset|start|begin)( ?time)? ?\d+|{_EVENT}\d+ (onset|start|begin))( .*)?")
 
 
 @dataclass
@@ -56,7 +53,9 @@ class Entry:
 def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> dict[SourceFile, Entry]:
     """Names in the table are only ever compared with the files that were found; none is opened."""
     table = read_table(path, _TITLES, ["file", "onset", "end or duration"], timed=["onset", "end", "duration"])
-    index = _FileIndex(files, {row["file"] for row in table.rows})
+    if later := next(filter(_LATER_ONSET.fullmatch, table.titles), None):
+        raise BadFileError(path, f"the column {quoted(later)} holds further seizures; give each a row of its own")
+    index, words = _FileIndex(files, table.rows), lab_words.Words(table)
     entries: dict[SourceFile, Entry] = {}
     spellings: dict[str, str] = {}
     absent: list[Row] = []
@@ -68,7 +67,7 @@ def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> 
         file = index.match(table, row)
         if file is None and (not row["onset"] or row["file"].lower().rstrip(":") in ("total", "sum", "mean")):
             continue  # a footnote, or a quiet recording that is not here
-        seizure = _seizure(table, row)
+        seizure = _seizure(table, row, words.type_of(row))
         if file is None:
             absent.append(row)
             continue
@@ -85,9 +84,12 @@ def read_entries(path: UPath, files: Sequence[SourceFile], notes: list[str]) -> 
         notes.append(f"{path.name}: {len(absent)} of its rows name no recording of this source (the first: {first})")
     elif not entries:
         notes.append(f"{path.name} names no recording of this source")
-    types = {seizure.type for entry in entries.values() for _, seizure, _ in entry.rows}
-    if unknown := sorted(type for type in types if type_in(type) == "sz" and meaning_of(type) is not Meaning.SEIZURE):
-        notes.append(f"{path.name}: these types count as seizures too: {', '.join(map(quoted, unknown[:10]))}")
+    notes += [f"{path.name}: {note}" for note in words.notes()]
+    if brief := [line for entry in entries.values() for line, seizure, _ in entry.rows if seizure.duration < 1]:
+        notes.append(
+            f"{path.name}: {len(brief)} of its seizures last under a second (the first: line {min(brief)}); "
+            "times are read as seconds unless a title names a unit"
+        )
     return entries
 
 
@@ -96,11 +98,8 @@ def subject_key(subject: str) -> str:
     return " ".join(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", folded(subject))) or subject
 
 
-def _seizure(table: Table, row: Row) -> Seizure | None:
-    word = row["type"]
-    if word and "type" not in table.columns["type"].title.lower():  # a column of classes
-        word = _CLASSES.get(word.lower(), word)
-    if is_background(word) or _NOT_A_SEIZURE.fullmatch(word) or meaning_of(word) is Meaning.BACKGROUND:
+def _seizure(table: Table, row: Row, word: str | None) -> Seizure | None:
+    if word is None:
         return None
     if not (row["onset"] or row["end"] or row["duration"]):
         if word:
@@ -120,14 +119,15 @@ def _seizure(table: Table, row: Row) -> Seizure | None:
     if end <= onset:
         hint = "; leave the times empty for a seizure-free file" if end == 0 else ""
         raise table.fault(row, f"the seizure ends at {end:.10g} s, not after its onset at {onset:.10g} s{hint}")
-    return between(onset, end, known_type(word) or " ".join(word.lower().split()) or "sz")
+    return between(onset, end, word or "sz")
 
 
 class _FileIndex:
     """Finds the file that a name means: a path from anywhere, a bare name, or a stem."""
 
-    def __init__(self, files: Sequence[SourceFile], names: set[str]) -> None:
-        foreign = {parts for parts in map(_parts, names) if _is_absolute(parts)}
+    def __init__(self, files: Sequence[SourceFile], rows: Sequence[Row]) -> None:
+        self._subjects = {subject_key(subject) for subject in {row["subject"] for row in rows} if subject}
+        foreign = {parts for parts in map(_parts, {row["file"] for row in rows}) if _is_absolute(parts)}
         self._foreign_endings = Counter(parts[-depth:] for parts in foreign for depth in range(1, len(parts[:30])))
         self._by_ending: dict[tuple[str, ...], list[SourceFile]] = {}
         for file in files:
@@ -143,6 +143,8 @@ class _FileIndex:
         if not found:  # a path on the machine where the table was written
             endings = (parts[-depth:] for depth in range(min(len(parts) - 1, 30), 0, -1))
             found = next((files for ending in endings if (files := self._ending_at_root(ending, parts))), [])
+        if len(found) == len(parts) == 1 and self._is_anothers(found[0], row["subject"]):
+            return None
         if len(found) > 1:
             whole = [file for file in found if _parts(file.relative) == parts]
             subject = subject_key(row["subject"])
@@ -152,6 +154,11 @@ class _FileIndex:
             first, second = (file.relative for file in found[:2])
             raise table.fault(row, f"{quoted(row['file'])} could be {first} or {second}; give its folder and extension")
         return found[0] if found else None
+
+    def _is_anothers(self, file: SourceFile, subject: str) -> bool:
+        """Whether it lies in another subject's folder: p1's `a.edf` is not p2's, even while p1's folder is absent."""
+        folders = {subject_key(folder) for folder in _parts(file.path.path)[-file.relative.count("/") - 2 : -1]}
+        return bool(subject and subject_key(subject) not in folders and folders & self._subjects)
 
     def _ending_at_root(self, ending: tuple[str, ...], parts: tuple[str, ...]) -> list[SourceFile]:
         """Files whose whole path from the root is in the ending, so that `p2/a.edf` never means `p1/a.edf`."""

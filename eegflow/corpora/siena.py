@@ -41,7 +41,7 @@ class Siena(Corpus):
 
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> list[Seizure] | None:
         patient = self.subject(file)[0]
-        path = self._find(file.folder, f"Seizures-list-{patient}.txt")
+        path = self._find_near(file, f"Seizures-list-{patient}.txt")
         entry = self._once(read_list, path).get(file.name.lower()) if path else None
         if path is None or entry is None:
             return None

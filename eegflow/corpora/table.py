@@ -20,7 +20,7 @@ from eegflow.corpora.files import lines_of, plain, quoted, read_small
 
 _ROWS_ABOVE_HEADER = 50
 _DELIMITERS = ",\t;| "
-_BLANK = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-", "--", "–", "—"}
+_BLANK = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "–", "—"}
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "h": 3600.0, "hours": 3600.0}
 _UNITS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 _UNITS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
@@ -62,6 +62,7 @@ class Table:
     rows: list[Row]
     delimiter: str  # empty for a workbook
     timed: tuple[str, ...]
+    titles: list[str]  # of every column, as lower-case words
 
     def fault(self, row: Row, cause: str) -> BadFileError:
         return BadFileError(self.path, f"line {row.line}: {cause}")
@@ -140,9 +141,9 @@ def read_table(
                 nearest = len(needs) - len(missing), line, missing
             if not missing:
                 columns = {name: _only(path, line, name, found) for name, found in matches.items()}
-                tables.append(
-                    Table(path, columns, list(_rows(path, rows, cells, columns, delimiter)), delimiter, timed)
-                )
+                filled = list(_rows(path, rows, cells, columns, delimiter))
+                every_title = [_words(title) for title in cells[: limits.TABLE_COLUMNS]]
+                tables.append(Table(path, columns, filled, delimiter, timed, every_title))
                 break
         if tables and delimiter:
             break
@@ -155,10 +156,14 @@ def read_table(
     return tables[0]
 
 
+def _words(title: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).lower()))
+
+
 def _matches(cells: list[str], titles: Mapping[str, str], timed: tuple[str, ...]) -> dict[str, list[Column]]:
     ranked: dict[str, dict[int, list[Column]]] = {}
     for index, title in enumerate(cells[: limits.TABLE_COLUMNS]):
-        words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).lower()))
+        words = _words(title)
         form = _CLOCK_FORM.search(words)
         measure, _, last = words.rpartition(" ")
         unit = None if form else _UNITS.get(last)
@@ -193,8 +198,13 @@ def _rows(
             cause = f"more cells than the {width} titles; a decimal comma needs quotes or another separator"
             raise BadFileError(path, f"line {line}: {cause}")
         found = {name: cells[column.index] for name, column in columns.items() if column.index < len(cells)}
-        if filled := {name: text for name, text in found.items() if text.lower() not in _BLANK}:
+        if filled := {name: text for name, text in found.items() if not _is_blank(name, text)}:
             yield Row(line, filled)
+
+
+def _is_blank(name: str, text: str) -> bool:
+    """`none` is an answer to what kind of seizure a row is, and a gap anywhere else."""
+    return text.lower() in _BLANK or (text.lower() == "none" and name not in ("type", "class"))
 
 
 def _has_numbers(cells: list[str]) -> bool:

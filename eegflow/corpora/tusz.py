@@ -69,13 +69,17 @@ class Tusz(Corpus):
             # One seizure has a row for each pair of electrodes, and for each type that it passes through.
             seizures = merged(seizures, touching=True) + [seizure for seizure in seizures if not seizure.duration]
         types = self._first(file, ".csv", ".tse", ".lbl")
-        if types is None or types == times or not seizures:
+        if types is None or types == times:
             return seizures
         try:
-            return _with_types(seizures, _parser(types)(types))
+            rows = _parser(types)(types)
         except BadFileError as error:
-            notes.append(f"seizure types are unknown, since {types.name} is unreadable: {error.cause}")
+            if seizures:
+                notes.append(f"seizure types are unknown, since {types.name} is unreadable: {error.cause}")
             return seizures
+        if rows and not seizures:
+            notes.append(f"{types.name} marks a seizure, but {times.name} does not; the latter is used")
+        return _with_types(seizures, rows)
 
     def _first(self, file: SourceFile, *extensions: str) -> UPath | None:
         return next(filter(None, (self._find(file.folder, file.stem + ending) for ending in extensions)), None)

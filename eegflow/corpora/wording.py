@@ -37,13 +37,30 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _SEIZURE = _words(
-    r"seizures?|szs?|ictal|convulsions?|gtcs?|fbtcs?|anfall|anfalls\w+|crises?|crisis?|aanval|" + "|".join(TUSZ_TYPES)
+    r"s(ei|ie|e|i)zures?|szs?|ictal|convulsions?|gtcs?|fbtcs?|anfall|anfalls\w+|crises?|crisis?|aanval|"
+    + "|".join(TUSZ_TYPES)
 )
 _FREE = re.compile(r"bckg|background|(no|non) ?(seizures?|sz)|(seizure|sz) ?free")
-_NOT_ONE = _words(
-    r"(pre|post|inter|non|peri) ?(ictal|seizures?|sz)|(seizure|sz) free|no|not|without|kein\w*|pas|sans|sin|geen"
-    r"|non ?epileptic|psychogenic|pnes|pseudo"
+_NO = r"no|not|without|kein\w*|pas|sans|sin|geen"
+_NOT_EPILEPTIC = r"non ?epileptic|psychogenic|pnes|pseudo"
+_FILLER = r"an?|any|de|evidence|signs?|of|clear|definite|obvious|further|more|clinical|electrographic|eeg|epileptic"
+# Only a negation that belongs to the word for a seizure rules one out.
+_DENIAL = _words(
+    r"(pre|post|inter|non|peri) ?(ictal|seizures?|sz)|(seizure|sz) free"
+    rf"|({_NO}|{_NOT_EPILEPTIC})( ({_FILLER}|{_NOT_EPILEPTIC})){{0,4}} {_SEIZURE.pattern}"
 )
+_SYMPTOM_DENIED = _words(
+    r"(no|not|without) (clear |obvious |any )?(clinical|motor|impaired|impairment|loss|respon\w+|symptoms?|signs?)"
+)
+_NEGATION = _words(f"{_NO}|{_NOT_EPILEPTIC}")
+# These may name a seizure without the word, but also a part of one, or something else.
+_KIND = r"absences?|a?tonic|clonic|myoclonic|spasms?|aura|status epilepticus"
+_QUALIFIER = (
+    r"focal|partial|generali[sz]ed|secondar\w+|bilateral|to|onset|unknown|simple|complex|aware(ness)?|impaired"
+    r"|(non ?)?motor|a?typical|(sub ?|electro ?)?clinical|electrographic"
+)
+_HINT = _words(_KIND)
+_ONLY_KINDS = re.compile(rf"(\b({_KIND}|{_QUALIFIER})\b ?){{1,8}}")
 _DOUBT = _words(
     r"possibl[ey]|probabl[ey]|suspect\w*|suspicious|maybe|query|questionable|like|button|alarm|detect\w*|persyst"
     r"|probability|false|artifacts?|artefacts?|before|after|history|medication|meds?|precautions?|verdacht"
@@ -72,22 +89,33 @@ def meaning_of(text: str) -> Meaning:
     words = _plain(text)
     if _FREE.fullmatch(words):
         return Meaning.BACKGROUND
+    words, n_denials = _DENIAL.subn("", words)
     if not _SEIZURE.search(words):
-        return Meaning.OTHER
-    if _NOT_ONE.search(words):  # "seizure, no response" may be one after all
-        return Meaning.DOUBTFUL if _SEIZURE.match(words) and not _NOT_ONE.match(words) else Meaning.OTHER
-    if "?" in text or _DOUBT.search(words):
+        return Meaning.DOUBTFUL if _HINT.search(words) and not n_denials else Meaning.OTHER
+    words = _SYMPTOM_DENIED.sub("", words).strip()
+    if n_denials or "?" in text or _NEGATION.search(words) or _DOUBT.search(words):
         return Meaning.DOUBTFUL
     if _END.search(words):
         return Meaning.END
     return Meaning.ONSET if _ONSET.search(words) else Meaning.SEIZURE
 
 
+def denies_seizure(text: str) -> bool:
+    """Whether it says that the event is none, as `post-ictal` and `psychogenic seizure` do."""
+    words = _plain(text)
+    return bool(_words(_NOT_EPILEPTIC).search(words) or (_DENIAL.search(words) and meaning_of(text) > Meaning.DOUBTFUL))
+
+
+def is_kind_of_seizure(text: str) -> bool:
+    """Whether it is no more than a name for a kind, such as `focal` or `tonic-clonic`."""
+    return "?" not in text and bool(_ONLY_KINDS.fullmatch(_plain(text)))
+
+
 def type_in(text: str) -> str:
     """SzCORE's name for the type that a text mentions."""
     if known := known_type(text):
         return known
-    words = _plain(text)
+    words = _SYMPTOM_DENIED.sub("", _plain(text))
     coded = (TUSZ_TYPES[word] for word in words.split() if word in TUSZ_TYPES)
     return next((name for pattern, name in _TYPES if pattern.search(words)), None) or next(coded, "sz")
 
@@ -123,7 +151,7 @@ def seizures_of(marks: list[Mark], notes: list[str]) -> list[Seizure] | None:
         unpaired.append(opened.onset)
     if doubtful:
         notes.append(
-            f"{len(doubtful)} of its annotations mention a seizure without plainly marking one "
+            f"{len(doubtful)} of its annotations hint at a seizure without plainly marking one "
             f"(the first at {doubtful[0]:.10g} s) and were not counted"
         )
     if unpaired:

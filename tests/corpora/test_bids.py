@@ -70,6 +70,13 @@ def test_other_versions_of_the_recordings_are_left_out_unless_named(tmp_path):
     assert scan(tmp_path / "derivatives")[0].root.name == "szcore"
 
 
+def test_the_ecg_beside_the_eeg_is_no_recording(tmp_path):
+    run(tmp_path, "01")
+    blank(tmp_path / "sub-01/ses-01/ecg/sub-01_ses-01_task-szMonitoring_run-00_ecg.edf")
+    (corpus,) = scan(tmp_path)
+    assert (len(corpus.files), corpus.notes) == (1, ["1 files of ECG, EMG, EOG or movement were left out"])
+
+
 def test_events_are_returned_as_written(tmp_path):
     path = write(tmp_path / "a.tsv", EVENTS + "2.00\t30.00\tsz\t0.5\tall\tn/a\t60.00\n0\t2\tbckg\tn/a\tn/a\tn/a\t60\n")
     seizures = Seizure(10.25, 10.25, "sz_foc_ia"), Seizure(2, 30)

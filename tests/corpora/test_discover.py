@@ -8,7 +8,18 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError, UsageError
 from eegflow.corpora import open_recording, scan
-from tests.corpora.builders import SUMMARY, blank, digital, edf_bytes, header_of, labels_of, spans, tals, write
+from tests.corpora.builders import (
+    SIENA_LIST,
+    SUMMARY,
+    blank,
+    digital,
+    edf_bytes,
+    header_of,
+    labels_of,
+    spans,
+    tals,
+    write,
+)
 
 ONE_OF_EACH = {
     "bids": "sub-01/eeg/sub-01_task-x_eeg.bdf",
@@ -41,6 +52,20 @@ def test_naming_the_corpus(tmp_path):
     assert [file.relative for file in corpus.files] == ["PN00/PN00-1.edf"]
     assert "4 signal files were left out" in corpus.notes[0]
     assert [(kind, len(files)) for kind, _, files in found(tmp_path, corpus="edf")] == [("edf", 4)]
+
+
+@pytest.mark.parametrize("name", ["patientA_s01_t01.edf", "PN01-1.edf", "chb01_01.edf", "sub-1_eeg.edf"])
+def test_a_labs_file_that_is_named_like_a_corpuss_keeps_its_own_annotations(tmp_path, name):
+    write(tmp_path / name, edf_bytes(tals=tals(range(4), (1, 2, "seizure"))))
+    assert spans(labels_of(tmp_path)[name]) == [(1, 3)]
+
+
+def test_lists_that_were_gathered_at_the_root(tmp_path):
+    for name in ("chb01/chb01_01.edf", "PN99/PN99-1.edf"):
+        blank(tmp_path / name)
+    write(tmp_path / "chb01-summary.txt", SUMMARY)
+    write(tmp_path / "Seizures-list-PN99.txt", SIENA_LIST)
+    assert [spans(labels) for labels in labels_of(tmp_path).values()] == [[(10, 20), (30, 41)], [(10, 20)]]
 
 
 def test_litter_is_ignored(tmp_path):

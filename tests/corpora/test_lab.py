@@ -54,6 +54,13 @@ def lab(tmp_path):
         "file onset end\na.edf   3723.5  3753.5",
         "file,onset,end,label\na.edf,0,3723.5,0\na.edf,3723.5,3753.5,1",
         "file,onset,end,type\na.edf,0,99,Interictal\na.edf,99,100,artefact\na.edf,3723.5,3753.5,Seizure",
+        "file,onset,end,type\na,0,99,None\na,99,100,non-epileptic seizure\na,5,9,focal slowing\na,3723.5,3753.5,",
+        "file,onset,end,label,type\na,0,99,0,\na,3723.5,3753.5,1,",
+        "file,onset,end,is_seizure\na,0,99,No\na,3723.5,3753.5,Yes",
+        "file,onset,duration,description\na,0,99,Eyes closed\na,3723.5,30,Seizure",
+        "file,onset,duration,description\na,3723.5,30,sleep",
+        "file,seizure,onset,end\na,0,3723.5,3753.5\nb,2,1,2",
+        "file,onset,end,subject\na,3723.5,3753.5,None\na,None,None,p1",
         "file,onset,end\na.edf,３７２３．５,3753.5",  # noqa: RUF001
         workbook([["Seizures"], [], [None, "File", "Onset", "End"], [None, "a.edf", 3723.5, "3753,5"]]),
         workbook([["About"]], [["file", "onset", "duration"], ["a", time(1, 2, 3, 500000), timedelta(seconds=30)]]),
@@ -95,6 +102,10 @@ def test_other_numbers_settle_what_a_mark_means(lab, table, expected):
         ("file,onset,end\na,soon,10", "line 2: onset 'soon' is neither seconds nor h:mm:ss"),
         ("file,onset,end\na,1,2\n,3,4", "line 3: the file is missing"),
         ("file,onset,end,type\na,,,focal", "line 2: the 'focal' has no times"),
+        ("file,onset,end,event\na,1,2,Seizure\na,3,4,photic", "line 3: 'photic' may or may not be a seizure"),
+        ("file,onset,end,label\na,1,2,1\na,3,4,2", "line 3: '2' may or may not be a seizure"),
+        ("file,onset,end,Onset 2,End 2\na,1,2,3,4", "'onset 2' holds further seizures"),
+        ("file,start,end,seizure2_start,seizure2_end\na,1,2,3,4", "holds further seizures"),
         ("file,onset\na,10", "line 1: the header has no column for end or duration"),
         ("file,onset (samples),end\na,10,20", "no column for onset"),
         ("file,start,begin,end\na,1,2,3", "line 1: both 'start' and 'begin' could be the onset"),
@@ -152,6 +163,26 @@ def test_only_a_row_makes_a_recording_seizure_free(lab):
     assert [x.seizures for x in labels.values()] == [(Seizure(1, 1, "sz_foc"), Seizure(5, 1, "gelastic")), (), None]
 
 
+@pytest.mark.parametrize(
+    ("title", "words", "notes"),
+    [
+        ("type", ["Focal impaired awareness", "tonic-clonic", "bckg"], []),
+        ("label", ["seizure", "absence", "focal onset seizure"], []),
+        ("type", ["focal", "focal delta", "sz?"], ["these types count as seizures too: 'focal delta', 'sz?'"]),
+        ("type", ["focal", "PNES", "sleep"], ["these are not seizures: 'PNES', 'sleep'"]),
+    ],
+)
+def test_a_word_that_had_to_be_judged_is_reported(tmp_path, title, words, notes):
+    rows = "".join(f"a,{2 * place},{2 * place + 1},{word}\n" for place, word in enumerate(words))
+    (corpus,) = scan(blank(tmp_path / "a.edf"), annotations=write(tmp_path / "t", f"file,onset,end,{title}\n{rows}"))
+    assert [note.removeprefix("t: ") for note in corpus.notes if note.startswith("t: ")] == notes
+
+
+def test_times_that_a_spreadsheet_turned_into_shares_of_a_day_are_reported(tmp_path):
+    table = write(tmp_path / "t.csv", "file,onset,end\na,0.04309,0.04344")
+    assert "last under a second (the first: line 2)" in scan(blank(tmp_path / "a.edf"), annotations=table)[0].notes[0]
+
+
 def test_the_table_overrides_the_labels_of_the_files_that_it_names(tmp_path):
     for name in "ab":
         write(tmp_path / f"{name}.edf", edf_bytes(tals=tals(range(4), (1, 2, "seizure"))))
@@ -179,6 +210,7 @@ def test_a_name_must_mean_one_file(lab):
         ("p1/a.edf,1,2,\np2/a.edf,3,4,", False),
         ("C:/x/p1/a.edf,1,2,\nC:/x/p2/a.edf,3,4,", False),
         ("a.edf,1,2,p1\na.edf,3,4,p2", True),
+        ("a.edf,1,2,p1\na.edf,3,4,p2", False),
     ],
 )
 def test_one_patients_folder_does_not_get_the_rows_of_anothers_file_of_the_same_name(tmp_path, rows, root_is_known):
@@ -186,6 +218,11 @@ def test_one_patients_folder_does_not_get_the_rows_of_anothers_file_of_the_same_
         blank(tmp_path / name)
     table = write(tmp_path / "t.csv", "file,onset,end,subject\n" + rows)
     assert spans(only_labels(tmp_path / "p2", annotations=table, roots=[tmp_path] * root_is_known)) == [(3, 4)]
+
+
+def test_an_absent_patients_seizure_does_not_go_to_anothers_file_of_the_same_name(lab):
+    labels = lab("file,onset,end,subject\na,1,2,p1\nb,3,4,p2", "p2/a.edf", "p2/b.edf")
+    assert [(found.subject, spans(found)) for found in labels.values()] == [("p2", None), ("p2", [(3, 4)])]
 
 
 def test_a_name_cannot_lead_outside_the_source(tmp_path):
@@ -203,6 +240,7 @@ def test_a_name_cannot_lead_outside_the_source(tmp_path):
         ({"a.edf": "", "p1/a.edf": "P01", "visitA/p1/day 2/a.edf": "P01", "P01/b.edf": "P01"}, ""),
         ({"2023/05/x/a.edf": "x", "2024-01-02/x/a.edf": "x", "edf/seizures/x/a.edf": "x", "normal/a.edf": ""}, ""),
         ({"01/a.edf": "01", "02/a.edf": "02", "2001/a.edf": "2001", "2002/a.edf": "2002", "3001/a.edf": "3001"}, ""),
+        ({"Données 2024/Patient A/a.edf": "Patient A", "x/sub-02/a.edf": "sub-02", "cases/p1/a.edf": "p1"}, ""),
         ({"a.edf": "P01", "b.edf": "P01", "c.edf": ""}, "a,,,P01\nb,,,p-1"),
         ({"x/a.edf": "Roe", "x/b.edf": "Roe", "y/c.edf": "Roe", "roe/d.edf": "Roe"}, "a,,,Roe\nc,,,ROE"),
         ({"ward/a.edf": "p1", "ward/b.edf": "p2", "ward/c.edf": ""}, "a,,,p1\nb,,,p2"),

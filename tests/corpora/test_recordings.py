@@ -222,6 +222,9 @@ def test_rounded_time_stamps_are_no_gaps_and_a_file_marked_continuous_may_have_s
         ([(10, None, "seizure onset"), (10, 20, "seizure"), (30, None, "seizure end")], [(10, 20, "sz")]),
         ([(10, 20, "ictal"), (30, 20, "post-ictal"), (0, 10, "preictal"), (60, 9, "Interictal")], [(10, 20, "sz")]),
         ([(10, 20, "seizure"), (20, 30, "seizure")], [(10, 40, "sz")]),
+        ([(10, 20, "EEG seizure, no clinical correlate"), (50, 5, "siezure")], [(10, 20, "sz"), (50, 5, "sz")]),
+        ([(10, 20, "focal seizure without impaired awareness")], [(10, 20, "sz_foc")]),
+        ([(10, 20, "sz"), (50, 9, "no clinical seizure"), (70, 9, "no evidence of seizures")], [(10, 20, "sz")]),
         ([(0, 100, "no seizures")], []),
         ([(5, None, "Eyes closed")], None),
         ([(10, 20, "non-epileptic seizure"), (40, 5, "not a seizure")], None),
@@ -242,6 +245,12 @@ def test_a_mark_that_cannot_be_used_is_reported(made):
     malformed = header_of(made(1, tals=[b"+0\x14\x14\0+0\x151\x14sz\x14\0oops\x14seizure\x14\0"]))
     assert malformed.seizures is None
     assert "malformed" in malformed.notes[0]
+
+
+@pytest.mark.parametrize("text", ["Absence", "tonic-clonic", "left seizure, not right", "does not move, seizure"])
+def test_what_may_be_a_seizure_never_becomes_background_in_silence(made, text):
+    header = header_of(made(tals=tals(range(4), (0, 1, "seizure"), (2, 1, text))))
+    assert header.seizures == (Seizure(0, 1),) and "(the first at 2 s)" in header.notes[0]
 
 
 def test_no_name_reaches_the_header(made):

@@ -80,6 +80,11 @@ def test_odd_events_are_mended_and_reported(labelled):
     assert all(any(word in note for note in labels.notes) for word in ("was cut", "no length", "joined"))
 
 
+def test_a_seizure_that_only_the_detailed_file_has_is_reported(labelled):
+    labels = labelled(csv_bi=csv_bi(), csv=csv_bi("FP1-F7,1,2,fnsz"))
+    assert labels.seizures == () and "marks a seizure, but" in labels.notes[0]
+
+
 def test_unreadable_types_do_not_cost_the_times(labelled):
     labels = labelled(csv_bi=csv_bi("TERM,1,2,seiz"), csv="rubbish")
     assert labels.seizures == (Seizure(1, 1),)
