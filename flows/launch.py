@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+SECONDS_TO_SEND = 10
+
 
 def run_job(source: str, workspace: str, settings: JobOptions) -> "JobResult":
     check_places(source, workspace)
@@ -38,7 +40,19 @@ def _run(server: Server, source: str, workspace: str, settings: DemoOptions) -> 
     from eegflow.flows.job import run
 
     server.wait()
-    return run(source, workspace, _as_parameter(settings))
+    try:
+        return run(source, workspace, _as_parameter(settings))
+    finally:
+        _send_the_rest()
+
+
+def _send_the_rest() -> None:
+    """Prefect would send its last logs and events at exit, when our server has gone, and complain."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for sender in APILogWorker, EventsWorker:
+        sender.drain_all(timeout=SECONDS_TO_SEND)
 
 
 def serve_job(source: str, workspace: str, settings: ServeOptions) -> NoReturn:
@@ -57,6 +71,7 @@ def serve_job(source: str, workspace: str, settings: ServeOptions) -> NoReturn:
         options = _as_parameter(UpdateOptions.parse(settings.given(UpdateOptions)))
         server.wait()
         serve_deployment(server, name, schedule, {"source": source, "workspace": workspace, "options": options})
+    raise AssertionError("only an error or a signal ends a schedule")
 
 
 def _deployment_name(source: str, workspace: str, cube: str | None) -> str:

@@ -57,7 +57,8 @@ class Server:
 
     def last_words(self) -> str:
         lines = (self.home / LOG_FILE).read_text(errors="replace").strip().splitlines() if self.home else []
-        return lines[-1] if lines else ""
+        errors = [line for line in lines if re.match(r"[\w.]+(Error|Exception): ", line)]
+        return (errors or lines or [""])[-1]
 
 
 @contextmanager

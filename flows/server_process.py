@@ -25,10 +25,14 @@ def main(descriptor: str, *flags: str) -> None:
 async def _create_tables() -> None:
     """Enough for one run's database, and many seconds faster than replaying every migration."""
     from prefect.server.database import orm_models, provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
     engine = await provide_database_interface().engine()
     async with engine.begin() as connection:
-        await connection.run_sync(orm_models.Base.metadata.create_all)
+        for table in orm_models.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            for index in table.indexes:  # some are declared twice, which `create_all` trips over
+                await connection.execute(CreateIndex(index, if_not_exists=True))
     await engine.dispose()
 
 

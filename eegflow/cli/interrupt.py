@@ -14,6 +14,8 @@ from typing import NoReturn
 INTERRUPTED = 130
 PATIENCE_SECONDS = 6.0  # for the orderly way out; no store depends on it, since every write survives a kill
 SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+# These end with us by themselves, and first free the workers' semaphores and a throwaway server's folder.
+SELF_ENDING = "multiprocessing.resource_tracker", "eegflow.flows.server_process"
 LAST_WORDS = "eegflow: interrupted; what was committed is kept, and the same command goes on from there\n"
 
 
@@ -67,7 +69,8 @@ def _hush() -> None:
     """Whatever is cut short now complains, and none of it is news."""
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
-    sys.unraisablehook = threading.excepthook = lambda _: None
+    sys.unraisablehook = lambda _: None
+    threading.excepthook = lambda _: None
 
 
 _leaving = threading.Lock()
@@ -86,12 +89,12 @@ def _leave() -> NoReturn:
 def _end_children() -> None:
     import psutil
 
-    # multiprocessing's tracker is let go rather than killed, so that it frees the workers' semaphores.
     for _ in range(3):  # one may be starting just now
         children = []
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
-                if child.status() != psutil.STATUS_ZOMBIE and "resource_tracker" not in " ".join(child.cmdline()):
+                line = " ".join(child.cmdline())
+                if child.status() != psutil.STATUS_ZOMBIE and not any(name in line for name in SELF_ENDING):
                     child.kill()
                     children.append(child)
         if not children:

@@ -31,6 +31,9 @@ def local_cluster(options: ClusterOptions | Cluster) -> Iterator[LocalCluster]:
     settings = {
         "distributed.worker.profile.enabled": False,  # sampling stacks takes the GIL from the tasks
         "distributed.admin.system-monitor.gil.enabled": False,
+        "distributed.admin.system-monitor.interval": "5s",  # this and the ticks feed only the dashboard
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.tick.cycle": "5s",
         "distributed.admin.tick.limit": "1h",
     }
     with (
@@ -48,6 +51,15 @@ def local_cluster(options: ClusterOptions | Cluster) -> Iterator[LocalCluster]:
         yield cluster
 
 
+def _start_resource_tracker() -> None:
+    """It frees the workers' semaphores if we are cut short, and need not tell the user so."""
+    sys.warnoptions.append("ignore:resource_tracker")  # it is started with our options
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
+
+
 class _QuietNanny(Nanny):
     """Starts a worker that neither reruns the user's script nor hears Ctrl-C, which is the client's to handle."""
 
@@ -56,7 +68,7 @@ class _QuietNanny(Nanny):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if hasattr(signal, "pthread_sigmask"):
-            resource_tracker.ensure_running()  # its first start would clear the mask
+            _start_resource_tracker()  # its first start would clear the mask
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # this thread's children inherit it
         super().__init__(*args, **kwargs)
 
