@@ -10,7 +10,8 @@ import numpy as np
 
 from eegflow.features.arena import Arena
 from eegflow.features.declaration import Step
-from eegflow.features.kernels.lanes import interleave, survey
+from eegflow.features.kernels.lanes import interleave
+from eegflow.features.kernels.moments import HIGHEST, LOWEST, MEAN, N_LEVELS, survey
 from eegflow.features.kernels.simd import LANES
 
 if TYPE_CHECKING:
@@ -29,11 +30,12 @@ class Rows:
         """Leave out the rows that hold NaN or infinity."""
         self.origin = self.source[0, 0]
         offsets = (self.windows * self.source.strides[0] + self.channels * self.source.strides[1]) // 8
-        means, sizes = surveyed = np.empty((2, len(offsets)))
-        survey(self.origin, offsets, len(self.origin), surveyed)
-        finite = np.isfinite(means)
+        levels = np.empty((N_LEVELS, len(offsets)))
+        survey(self.origin, offsets, len(self.origin), levels)
+        finite = np.isfinite(levels[MEAN])
         self.windows, self.channels, self.offsets = self.windows[finite], self.channels[finite], offsets[finite]
-        self.means, self.flat = means[finite], np.flatnonzero(sizes[finite] == 0)
+        self.levels = levels[:, finite]
+        self.flat = np.flatnonzero(self.levels[LOWEST] == self.levels[HIGHEST])
 
 
 class Series:

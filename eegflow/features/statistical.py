@@ -20,23 +20,29 @@ def moments(series: Series) -> np.ndarray:
 
 
 @shared
+def levels(series: Series) -> np.ndarray:
+    """The first of the moments. The window's own are known from the search for NaN, and cost nothing more."""
+    return series.rows.levels if series is series.raw else series.get(moments)
+
+
+@shared
 def differences(series: Series) -> np.ndarray:
     return series.run(m.measure_differences, m.N_DIFFERENCES, series.lanes)
 
 
 @statistic(unit="µV", formula="mean(x)")
-def mean(series: Series) -> np.ndarray:
-    return series.rows.means if series is series.raw else series.get(moments)[m.MEAN]
+def mean(levels: np.ndarray) -> np.ndarray:
+    return levels[m.MEAN]
 
 
 @statistic(unit="µV", formula="max(x)")
-def crest(moments: np.ndarray) -> np.ndarray:
-    return moments[m.HIGHEST]
+def crest(levels: np.ndarray) -> np.ndarray:
+    return levels[m.HIGHEST]
 
 
 @statistic(unit="µV", formula="min(x)")
-def trough(moments: np.ndarray) -> np.ndarray:
-    return moments[m.LOWEST]
+def trough(levels: np.ndarray) -> np.ndarray:
+    return levels[m.LOWEST]
 
 
 @statistic(unit="µV²", formula="mean((x − mean(x))²)")
@@ -55,28 +61,28 @@ def kurtosis(moments: np.ndarray) -> np.ndarray:
 
 
 @statistic(unit="µV", formula="max(|x|)")
-def peak(moments: np.ndarray) -> np.ndarray:
-    return moments[m.PEAK]
+def peak(levels: np.ndarray) -> np.ndarray:
+    return np.maximum(np.abs(levels[m.LOWEST]), np.abs(levels[m.HIGHEST]))
 
 
 @statistic(unit="µV", formula="√mean(x²)")
-def rms(moments: np.ndarray) -> np.ndarray:
-    return moments[m.RMS]
+def rms(levels: np.ndarray) -> np.ndarray:
+    return levels[m.RMS]
 
 
 @statistic(formula="peak / RMS", undefined=ON_ZERO)
-def papr(moments: np.ndarray) -> np.ndarray:
-    return moments[m.PEAK] / moments[m.RMS]
+def papr(levels: np.ndarray) -> np.ndarray:
+    return peak(levels) / levels[m.RMS]
 
 
 @statistic(formula="RMS / mean(|x|)", undefined=ON_ZERO)
-def form_factor(moments: np.ndarray) -> np.ndarray:
-    return moments[m.RMS] / moments[m.MEAN_ABSOLUTE]
+def form_factor(levels: np.ndarray) -> np.ndarray:
+    return levels[m.RMS] / levels[m.MEAN_ABSOLUTE]
 
 
 @statistic(formula="mean(|Δx|) / (max(x) − min(x))", undefined=ON_FLAT, min_samples=3)
-def total_variation(moments: np.ndarray, differences: np.ndarray) -> np.ndarray:
-    return differences[m.MEAN_STEP] / (moments[m.HIGHEST] - moments[m.LOWEST])
+def total_variation(levels: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    return differences[m.MEAN_STEP] / (levels[m.HIGHEST] - levels[m.LOWEST])
 
 
 @statistic(formula="√(var(Δx) / var(x))", undefined=ON_FLAT, min_samples=3)

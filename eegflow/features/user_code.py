@@ -29,7 +29,12 @@ def plain_function(function: Callable[..., Any]) -> Any:
 @cache
 def is_installed(file: str) -> bool:
     """Whether the file is part of Python, of eegflow or of an installed package, which workers have too."""
-    homes = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"), Path(__file__).parent]
+    homes = [
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        sysconfig.get_path("stdlib"),
+        os.path.dirname(__file__),
+    ]
     return any(Path(file).is_relative_to(home) for home in homes)
 
 

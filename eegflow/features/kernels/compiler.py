@@ -25,18 +25,19 @@ from numba.core.registry import cpu_target
 
 log = logging.getLogger(__name__)
 
-OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True}
 _first_use = threading.RLock()
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+    return numba.njit(function, **HELPER_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper of lane kernels, which LLVM always copies into its caller."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS)
+    return numba.njit(function, forceinline=True, **HELPER_OPTIONS | {"_nrt": False})
 
 
 class Kernel:

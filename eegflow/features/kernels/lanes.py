@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
-from eegflow.features.kernels.simd import LANES, REALS, absolute, every, instruction, lane, read, scalars, vectors
+from eegflow.features.kernels.simd import LANES, REALS, instruction, read, scalars, vectors
 
 
 @instruction(REALS)
@@ -39,20 +39,3 @@ def interleave(origin: np.ndarray, offsets: np.ndarray, lanes: np.ndarray) -> No
         x, starts = group_of(lanes, group), vectors(offsets)[group]
         for i in range(lanes.shape[1]):
             x[i] = _column(scalars(origin) + i, starts)
-
-
-@lane_kernel
-def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray) -> None:
-    """`results` is (2, row): the mean, finite only if the row is, and a sum that is 0 only if the row is flat."""
-    for row in range(len(offsets)):
-        x = scalars(origin) + scalars(offsets)[row]
-        totals = sizes = every(0.0)
-        for i in range(n // LANES):
-            away = vectors(x)[i] - x[0]
-            totals, sizes = totals + away, sizes + absolute(away)
-        total = size = 0.0
-        for i in range(LANES):
-            total, size = total + lane(totals, i), size + lane(sizes, i)
-        for i in range(n - n % LANES, n):
-            total, size = total + (x[i] - x[0]), size + abs(x[i] - x[0])
-        scalars(results)[row], scalars(results)[len(offsets) + row] = x[0] + total / n, size

@@ -6,10 +6,47 @@ import numpy as np
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
 from eegflow.features.kernels.lanes import group_of, put
-from eegflow.features.kernels.simd import absolute, copysign, every, fma, maximum, minimum, sqrt
+from eegflow.features.kernels.simd import (
+    LANES,
+    absolute,
+    copysign,
+    every,
+    fma,
+    lane,
+    maximum,
+    minimum,
+    scalars,
+    sqrt,
+    vectors,
+)
 
-MEAN, LOWEST, HIGHEST, MEAN_ABSOLUTE, VARIANCE, SKEWNESS, KURTOSIS, RMS, PEAK = range(N_MOMENTS := 9)
+MEAN, LOWEST, HIGHEST, MEAN_ABSOLUTE, RMS = range(N_LEVELS := 5)
+VARIANCE, SKEWNESS, KURTOSIS = range(N_LEVELS, N_MOMENTS := 8)
 MEAN_STEP, STEP_VARIANCE, BEND_VARIANCE, TURNS, CURVE_LENGTH, REACH = range(N_DIFFERENCES := 6)
+
+
+@lane_kernel
+def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray) -> None:
+    """The levels of rows where they lie, as (level, row). The mean is finite only if the row is."""
+    n_rows = len(offsets)
+    for row in range(n_rows):
+        x, out = scalars(origin) + scalars(offsets)[row], scalars(results) + row
+        totals = sizes = squares = every(0.0)
+        lows = highs = every(x[0])
+        for i in range(n // LANES):
+            samples = vectors(x)[i]
+            totals, sizes = totals + (samples - x[0]), sizes + absolute(samples)
+            squares, lows, highs = fma(samples, samples, squares), minimum(lows, samples), maximum(highs, samples)
+        total = size = square = 0.0
+        lowest = highest = x[0]
+        for i in range(LANES):
+            total, size, square = total + lane(totals, i), size + lane(sizes, i), square + lane(squares, i)
+            lowest, highest = min(lowest, lane(lows, i)), max(highest, lane(highs, i))
+        for i in range(n - n % LANES, n):
+            total, size, square = total + (x[i] - x[0]), size + abs(x[i]), square + x[i] * x[i]
+            lowest, highest = min(lowest, x[i]), max(highest, x[i])
+        out[MEAN * n_rows], out[LOWEST * n_rows], out[HIGHEST * n_rows] = x[0] + total / n, lowest, highest
+        out[MEAN_ABSOLUTE * n_rows], out[RMS * n_rows] = size / n, np.sqrt(square / n)
 
 
 @inlined
@@ -46,7 +83,6 @@ def measure_moments(lanes: np.ndarray, results: np.ndarray) -> None:
         put(results, SKEWNESS, group, third / (variance * sqrt(variance)))
         put(results, KURTOSIS, group, fourth / (variance * variance) - 3.0)
         put(results, RMS, group, sqrt(fma(mean, mean, variance)))
-        put(results, PEAK, group, maximum(absolute(lowest), absolute(highest)))
 
 
 @lane_kernel

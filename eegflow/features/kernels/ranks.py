@@ -120,7 +120,7 @@ def find_intervals(values: Any, n: int, radius: float, limits: Any, starts: Any,
 
 @inlined
 def _merge_step(value: Any, limit: Any, starts: Any, stops: Any, p: int, q: int) -> tuple[int, int]:
-    below = np.int64(value[q] < limit[p])
+    below: Any = np.int64(value[q] < limit[p])
     starts[q], stops[p] = p, q
     return p + 1 - below, q + below
 
