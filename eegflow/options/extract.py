@@ -12,7 +12,9 @@ class ExtractOptions(ClusterOptions):
     cube: str | None = Field(None, description="The cube's name. Default: 'default'.")
     bank: Any = Field(None, description="A bank's name, names joined by +, or a TOML file. Default: zhang2018.")
     length: PositiveFloat | None = Field(None, description="Seconds in a window. Default: the bank's (10).")
-    step: PositiveFloat | None = Field(None, description="Seconds between window starts. Default: the bank's (10).")
+    step: PositiveFloat | None = Field(
+        None, description="Seconds between window starts. Default: windows overlap as the bank's do (not at all)."
+    )
     montage: Names | None = Field(
         None, description="tcp, chbmit, double-banana, as-recorded, or pairs as in C3-P3,C4-P4. Default: by corpus."
     )

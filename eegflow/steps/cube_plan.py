@@ -106,6 +106,8 @@ def _explicit(options: ExtractOptions) -> dict[str, Any]:
 
 def _resolved(bank: Bank, options: ExtractOptions, recordings: list[Recording]) -> SignalSettings:
     numbers = {name: getattr(bank.defaults, name) for name in _NUMBERS} | _explicit(options)
+    if options.length and not options.step:  # the bank's own step would leave gaps between shorter windows
+        numbers["step"] = options.length * (bank.defaults.step / bank.defaults.length)
     default = bank.defaults.montage or default_montage(recording.corpus for recording in recordings)
     layouts = list(dict.fromkeys(recording.header.channels for recording in recordings))
     montage, channels = resolve_montage(options.montage or default.split(","), layouts)

@@ -179,3 +179,10 @@ def test_real_corpora_from_files_to_a_score(data, tmp_path, name, shape, missing
     )
 
     assert 0.75 < eegflow.evaluate(cube).auroc < 0.95  # near 1 would mean a leak
+
+
+@pytest.mark.parametrize(("bank_step", "onsets"), [(2, [0, 8]), (1, [0, 4, 8, 12])])
+def test_another_length_keeps_the_banks_overlap(tmp_path, bank_step, onsets):
+    eegflow.ingest(write_small_corpus(tmp_path / "corpus", ["chb01"], files=1), tmp_path / "work")
+    cube = eegflow.extract(tmp_path / "work", bank=Bank([level], length=2, step=bank_step), length=8)
+    assert cube.onset.values.tolist() == onsets
