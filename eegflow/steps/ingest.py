@@ -7,6 +7,7 @@ from typing import Any
 from upath import UPath
 
 from eegflow.core.errors import UsageError
+from eegflow.core.urls import refuse_credentials
 from eegflow.corpora import Corpus, scan
 from eegflow.options.ingest import IngestOptions
 from eegflow.steps.cluster import connect
@@ -25,6 +26,7 @@ NOTES_SHOWN = 40
 def ingest(source: Location, workspace: Location, **options: Any) -> IngestResult:
     """Bring a workspace up to date with a corpus, which is only read. Bad files are skipped and reported."""
     settings = IngestOptions.parse(options)
+    refuse_credentials(source, workspace, settings.annotations)
     roots = _lasting_roots(workspace, source, settings)
     corpora = _scan(source, roots, settings)  # first, so that a wrong path makes no workspace
     space = Workspace.open_or_create(workspace)

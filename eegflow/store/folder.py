@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from eegflow.core.errors import EegflowError, UsageError
+from eegflow.core.urls import refuse_credentials
 
 STAGED = re.compile(r"\.[0-9a-f]{32}\.partial")  # a file that has yet to get its name
 
@@ -71,6 +72,7 @@ class Folder(ABC):
 
 
 def open_folder(location: str | os.PathLike[str]) -> Folder:
+    refuse_credentials(location)
     text = str(location) if "://" in str(location) else os.fspath(location)
     if text.startswith("s3://"):
         return S3Folder(text.rstrip("/"))

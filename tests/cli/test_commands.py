@@ -86,3 +86,12 @@ def test_verify_fails_on_damage(run, tmp_path):
 def test_control_characters_in_names_do_not_reach_the_terminal(run, tmp_path):
     (tmp_path / "chbmit").rename(tmp_path / "a\x1b[2J[red]")
     assert run("ingest a\x1b[2J[red] work")[1].startswith(r"a\x1b[2J[red]: 4 added")
+
+
+@pytest.mark.parametrize(
+    "line", ["ingest {} work", "ingest chbmit {}", "ingest chbmit work --annotations {}", "info {}"]
+)
+@pytest.mark.parametrize("secret", ["hunter2", "hun/ter2"])
+def test_a_url_with_credentials_is_refused_and_not_repeated(run, line, secret):
+    status, _, err = run(line.format(f"s3://key:{secret}@bucket/place"))
+    assert status == 2 and "credentials" in err and "ter2" not in err
