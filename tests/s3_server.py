@@ -12,28 +12,29 @@ from contextlib import contextmanager
 import psutil
 
 BUCKET = "eegflow"
+LOOPBACK = "127.0.0.1"
 
 
-def free_port():
+def free_port(host=LOOPBACK):
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
+        probe.bind((host, 0))
         return probe.getsockname()[1]
 
 
 @contextmanager
-def s3_server(folder):
+def s3_server(folder, host=LOOPBACK):
     """Yield the environment variables that lead to a server with one empty bucket."""
     import botocore.session
     from botocore.exceptions import ClientError
 
-    port, key, secret = free_port(), "eegflow-tests", secrets.token_hex(16)
+    port, key, secret = free_port(host), "eegflow-tests", secrets.token_hex(16)
     if shutil.which("minio"):
-        command = ["minio", "server", "--quiet", "--address", f"127.0.0.1:{port}", str(folder)]
+        command = ["minio", "server", "--quiet", "--address", f"{host}:{port}", str(folder)]
     else:
-        command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+        command = [sys.executable, "-m", "moto.server", "-H", host, "-p", str(port)]
     own = {"MINIO_ROOT_USER": key, "MINIO_ROOT_PASSWORD": secret, "MINIO_UPDATE": "off", "MINIO_BROWSER": "off"}
     variables = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ENDPOINT_URL": f"http://{host}:{port}",
         "AWS_ACCESS_KEY_ID": key,
         "AWS_SECRET_ACCESS_KEY": secret,
         "AWS_DEFAULT_REGION": "us-east-1",
