@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import xarray as xr
 
 from eegflow.core.errors import EegflowError
 from eegflow.features import Bank
+from eegflow.features.entry import Entry
 from eegflow.learn.evaluation import Evaluation
 from eegflow.report.figures import Picture, picture
 from eegflow.report.scalp import draw_scalp, has_positions
@@ -34,6 +35,7 @@ class Chosen:
     types: list[Part]
     bands: list[Part]
     channels: list[Part]
+    formulas: list[tuple[str, str]]  # of the types
     scalp: Picture | None
     stability: float
     chance: float  # the stability of choices made at random
@@ -50,13 +52,15 @@ def chosen_features(result: Evaluation, cube: xr.Dataset, absent: Collection[str
     types, bands, families = (cube[name].to_numpy() for name in ("type", "band", "family"))
     channels = _parts(frequency.T, np.array(result.channels), {})
     percents = {part.name: math.nan if part.name in absent else 100 * part.share for part in channels}
+    entries = _entries(cube)
     label = "Features selected (%)"
     ranked = np.argsort(-shares, axis=None, kind="stable")[: min(MOST_CELLS, np.count_nonzero(shares))]
     return Chosen(
         per_fold=shares.sum(),
         types=_parts(frequency, types, dict(zip(types, families, strict=True))),
-        bands=_parts(frequency, bands, _band_ranges(cube)),
+        bands=_parts(frequency, bands, _band_ranges(entries, json.loads(cube.attrs["settings"])["sfreq"])),
         channels=channels,
+        formulas=sorted({(entry.feature.type, entry.feature.formula) for entry in entries if entry.feature.formula}),
         scalp=picture(draw_scalp, percents, label, (0, 100 * channels[0].share), size=(5.0, 4.1))
         if has_positions(percents)
         else None,
@@ -84,13 +88,15 @@ def _parts(frequency: pd.DataFrame, names: np.ndarray, about: dict[str, str]) ->
     return sorted(parts, key=lambda part: -part.share)
 
 
-def _band_ranges(cube: xr.Dataset) -> dict[str, str]:
-    """Each band's frequencies, where they are the same for all recordings and features."""
-    sfreq = json.loads(cube.attrs["settings"])["sfreq"]
+def _entries(cube: xr.Dataset) -> Sequence[Entry]:
     try:
-        bands = {entry.band for entry in Bank.from_dict(json.loads(cube.attrs["bank"])).entries}
+        return Bank.from_dict(json.loads(cube.attrs["bank"])).entries
     except EegflowError:  # a user's feature that this process does not know
-        return {}
-    edges = {(band.name, *band.edges(sfreq or math.nan)) for band in bands}
+        return ()
+
+
+def _band_ranges(entries: Sequence[Entry], sfreq: float | None) -> dict[str, str]:
+    """Each band's frequencies, where they are the same for all recordings and features."""
+    edges = {(entry.band.name, *entry.band.edges(sfreq or math.nan)) for entry in entries}
     meanings = Counter(name for name, _, _ in edges)
     return {name: f"{low:.3g} to {high:.3g} Hz" for name, low, high in edges if meanings[name] == 1 and high > low}

@@ -1,6 +1,7 @@
 """The recordings behind a cube, and what was left out on the way to it."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def corpus_facts(catalog: Catalog, cube: xr.Dataset) -> CorpusFacts:
     )
 
 
-def _tally(source: str, recordings: list[Recording], notes: tuple[str, ...]) -> Tally:
+def _tally(source: str, recordings: list[Recording], notes: Sequence[str]) -> Tally:
     seizures = [seizure for recording in recordings for seizure in recording.seizures or ()]
     return Tally(
         source,

@@ -46,7 +46,7 @@ def draw_subjects(axes: Axes, subjects: pd.DataFrame) -> None:
         shares = 100 * (np.arange(len(values)) + 0.5) / max(len(values), 1)
         dots = marker if len(values) <= 60 else ""
         axes.plot(shares, values, color=colour, marker=dots, markersize=4.5, label=f"{name} ({len(values):,})")
-    axes.set(xlim=(0, 100), ylim=(-0.03, 1.03), xlabel="From the lowest score to the highest (%)", ylabel="Score")
+    axes.set(xlim=(0, 100), ylim=(-0.03, 1.03), xlabel="Rank, from the worst to the best (%)", ylabel="Score")
     axes.grid(axis="y", color="#eef1f4")
     axes.legend(loc="best")
 

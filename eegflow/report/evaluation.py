@@ -5,6 +5,7 @@ import json
 import xarray as xr
 
 from eegflow.learn.evaluation import Evaluation
+from eegflow.learn.events import TOO_SHORT
 from eegflow.report import curves
 from eegflow.report.chosen import chosen_features
 from eegflow.report.corpus import corpus_facts
@@ -14,6 +15,8 @@ from eegflow.report.repeat import recipe
 from eegflow.report.timelines import HEIGHT, WIDTH, timelines
 from eegflow.store.catalog import read_catalog
 from eegflow.store.workspace import Workspace
+
+FEW_SUBJECTS = 12  # a table of these shows their spread well enough
 
 
 def evaluation_report(result: Evaluation, cube: xr.Dataset) -> str:
@@ -43,10 +46,11 @@ def evaluation_report(result: Evaluation, cube: xr.Dataset) -> str:
         untested=cube.sizes["window"] - honest.n_windows - sum(honest.left_out.values()),
         roc=picture(curves.draw_roc, results) if both_classes else None,
         precision_recall=picture(curves.draw_precision_recall, results) if both_classes else None,
+        has_alarm_rate=bool(honest.events and TOO_SHORT not in honest.events["notes"]),
         folds=honest.to_json()["folds"],
         subjects=subjects.loc[worst_first].to_dict("records"),
         subject_events={row["subject"]: row["event"] for row in honest.events["subjects"]} if honest.events else {},
-        spread=picture(curves.draw_subjects, subjects, size=(10.3, 2.6)) if len(subjects) > 1 else None,
+        spread=picture(curves.draw_subjects, subjects, size=(10.3, 2.6)) if len(subjects) > FEW_SUBJECTS else None,
         chosen=chosen_features(honest, cube, absent),
         absent=absent,
         groups=timelines(honest, cube, corpus.recordings),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 BLUE, ORANGE, GREY, INK = "#1f63a8", "#d4600f", "#8a94a0", "#1c2530"  # as in page.css; safe for colour-blind readers
 PIXELS_PER_INCH = 96
@@ -24,7 +25,7 @@ _STYLE: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10.5,
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREY]),
     "xtick.color": GREY,
     "ytick.color": GREY,
     "xtick.labelcolor": INK,

@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,8 +57,7 @@ def over_time(
     if _is_skewed(np.array([low, high])):
         ax.set_yscale("log")
     ax.set(xlabel=f"Time ({unit})", ylabel=label, title=literal(name))
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    _legend_beside(ax)
     return ax
 
 
@@ -95,6 +95,7 @@ def eeg(cube: xr.Dataset, window: int = 0, *, spacing: float | None = None, ax: 
     )
     ax.set(ylim=(levels[-1] - spacing, spacing), xlabel="Time (s)", title=literal(recording.id))
     ax.set_ylabel(f"{spacing:g} µV between traces")
+    _legend_beside(ax)
     return ax
 
 
@@ -124,7 +125,8 @@ def seizure_vs_background(
     for name, rows, colour in ("background", ~seizure, BLUE), ("seizure", seizure, ORANGE):
         counts = np.histogram(middle[rows].clip(edges[0], edges[-1]), edges)[0]
         shares = 100 * counts / max(counts.sum(), 1)
-        ax.stairs(shares, edges, fill=True, color=colour, alpha=0.5, label=f"{name} ({counts.sum():,})")
+        look: dict[str, Any] = {"facecolor": (colour, 0.15), "edgecolor": colour, "linewidth": 1.5}
+        ax.stairs(shares, edges, fill=True, label=f"{name} ({counts.sum():,} windows)", **look)
     ax.set(xlabel=label + (", median over channels" if values.shape[1] > 1 else ""), ylabel="Windows of the class (%)")
     ax.legend(frameon=False)
     return ax
@@ -158,6 +160,11 @@ def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return ax
 
 
+def _legend_beside(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def _windows(cube: object, *needed: str) -> xr.Dataset:
     if not isinstance(cube, xr.Dataset):
         raise UsageError(f"this plot takes a cube, as open_cube gives, not a {type(cube).__name__}")
@@ -179,7 +186,7 @@ def _one_recording(cube: xr.Dataset, wanted: str | None) -> str:
         raise UsageError(f"the cube has no recording {wanted!r}")
     if len(matches) > 1:
         raise UsageError(f"name one recording; {len(matches):,} fit, such as {matches[0]} and {matches[1]}")
-    return matches[0]
+    return str(matches[0])
 
 
 def _stored(cube: xr.Dataset, recording: str) -> Recording:
@@ -225,7 +232,7 @@ def _spacing(traces: np.ndarray) -> float:
 def _shade(ax: Axes, seizures: list[tuple[float, float]], start: float, end: float, unit: float) -> None:
     inside = [(onset, onset + duration) for onset, duration in seizures if onset < end and onset + duration > start]
     for number, (onset, offset) in enumerate(inside):
-        ax.axvspan(
-            onset / unit, offset / unit, color=ORANGE, alpha=0.2, linewidth=0, label=None if number else "seizure"
-        )
+        # The edge keeps a minute's seizure visible in a day of EEG.
+        look: dict[str, Any] = {"facecolor": (ORANGE, 0.14), "edgecolor": (ORANGE, 0.5), "linewidth": 0.6, "zorder": 0}
+        ax.axvspan(onset / unit, offset / unit, label=None if number else "seizure", **look)
     ax.set_xlim(start / unit, end / unit)

@@ -36,7 +36,7 @@ def recipe(catalog: Catalog, corpus: CorpusFacts, cube: xr.Dataset, result: Eval
     }
     names = {tally.source for tally in corpus.sources}
     subjects = {recording.subject for recording in corpus.recordings.values()}
-    if "" not in subjects and subjects != {r.subject for r in catalog.recordings.values() if r.source in names}:
+    if "" not in subjects:  # the root may hold others: never ingested, removed since, or added since
         extract["subjects"] = sorted(subjects)
     commands = []
     for name in sorted(names):

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Circle, Ellipse, PathPatch, Polygon
 from matplotlib.path import Path
 
-from eegflow.core.electrodes import electrodes_of
+from eegflow.core.electrodes import SYNONYMS, electrodes_of
 from eegflow.report.figures import BLUE, GREY, INK, ORANGE
 from eegflow.report.text import literal
 
@@ -82,12 +83,14 @@ def draw_scalp(
         elif colour is not None:
             fills |= dict.fromkeys(electrodes, colour)
     points = {name: point for electrodes in placed.values() for name, point in electrodes.items()}
+    words = set(re.findall(r"[A-Z]+\d+", " ".join(placed).upper()))
+    old_names = {new: old for old, new in SYNONYMS.items() if old in words}  # T3, where the channels say so
     radius, size = (0.1, 7.5) if len(points) <= 32 else (0.055, 4.5)
     for name, point in points.items():
         if name in fills:
             axes.add_patch(Circle(point, 1.6 * radius, color=fills[name], linewidth=0, zorder=2))
         axes.add_patch(Circle(point, radius * (0.85 if fills else 1), facecolor="white", edgecolor=GREY, zorder=4))
-        spelled = name.replace("FP", "Fp").replace("Z", "z")
+        spelled = old_names.get(name, name).replace("FP", "Fp").replace("Z", "z")
         axes.text(*point, spelled, ha="center", va="center_baseline", fontsize=size, color=INK, zorder=5)
     if missing := [channel for channel in values if channel not in placed]:
         names = ", ".join(missing[:3]) + (f" and {len(missing) - 3} more" if len(missing) > 3 else "")
@@ -105,7 +108,7 @@ def _colours(values: list[float], limits: tuple[float, float] | None) -> ScalarM
 
 
 def _draw_head(axes: Axes) -> None:
-    outline = {"edgecolor": GREY, "facecolor": "white", "zorder": 0}
+    outline: dict[str, Any] = {"edgecolor": GREY, "facecolor": "white", "zorder": 0}
     axes.add_patch(Polygon([(-0.12, 0.98), (0, 1.13), (0.12, 0.98)], **outline))
     for side, name in (-1, "left"), (1, "right"):
         axes.add_patch(Ellipse((side * 1.02, 0), 0.16, 0.38, **outline))
