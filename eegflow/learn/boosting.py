@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import expit
 
 MOST_DEVIATIONS = 4.0  # no artefact, and no feature that another amplifier shifts, outvotes the rest
-C = 0.01
 DEPTH = 5
 RATE = 0.1
 LEAF_PENALTY = 5.0
@@ -68,9 +67,9 @@ def fit_booster(x: np.ndarray, labels: np.ndarray, n_trees: int, seed: int) -> B
     gain = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-6 * np.abs(center) + 1e-30)
     center, gain = center.astype(np.float32), gain.astype(np.float32)
     z = _standardised(x, center, gain)
-    sizes = np.bincount(labels)
-    weight = (sizes.min() / sizes)[labels.astype(int)]  # the evidence grows with the rare class, not with the hours
-    linear = LogisticRegression(C=C, max_iter=1000, tol=1e-3).fit(z, labels, weight)
+    weight = class_weights(labels)
+    # With this C, more columns do not let the linear model stray further.
+    linear = LogisticRegression(C=1 / z.shape[1], max_iter=1000, tol=1e-3).fit(z, labels, weight)
     odds = linear.decision_function(z).astype(float)
 
     random = np.random.RandomState(seed)
@@ -91,6 +90,12 @@ def fit_booster(x: np.ndarray, labels: np.ndarray, n_trees: int, seed: int) -> B
         columns[number], thresholds[number], leaves[number] = _completed(tree.tree_, values)
     weights = np.append(linear.coef_[0], linear.intercept_).astype(float)
     return Booster(center, gain, weights, columns, thresholds, leaves)
+
+
+def class_weights(labels: np.ndarray) -> np.ndarray:
+    """A weight for each row. The rare class has 1: the evidence grows with the seizures, not with the hours."""
+    sizes = np.bincount(labels)
+    return (sizes.min() / sizes)[labels.astype(int)]
 
 
 def _standardised(x: np.ndarray, center: np.ndarray, gain: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 Some windows have no neighbours or no background: those of a short recording, and the first ones in causal mode. That
 lack would tell one model about a window's place or its file's length. So there is a tier for each set of inputs, which
-never sees a window that lacks them, and each window goes to the fullest tier that it can.
+never sees a window that lacks them, and the fullest tier that a window has the inputs for gives half of its log-odds.
+The tiers below give the rest, which keeps a say for its own values where its neighbours or its background mislead.
 """
 
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class Detector:
             raise ValueError("it has no tier for a single window")
         for tier in self.tiers:
             width = len(tier.parts) * len(QUANTILES) * n_features
-            if not set(tier.parts) <= set(range(len(PARTS))) or len(tier.booster.center) != width:
+            if not width or not set(tier.parts) <= set(range(len(PARTS))) or len(tier.booster.center) != width:
                 raise ValueError("its arrays do not fit its features")
 
     def probabilities(self, features: np.ndarray, flat: np.ndarray | None, around: Surroundings) -> np.ndarray:
@@ -42,11 +43,10 @@ class Detector:
         absolute = pool(values)
         inputs = inputs_of(values, absolute, around)
         alone = self.tiers[0].booster.log_odds(absolute.reshape(len(absolute), -1))
-        odds, waiting = alone[around.own], inputs.parts > 0
-        for tier in self.tiers[:0:-1]:
-            rows = np.flatnonzero(waiting & (inputs.parts > max(tier.parts)))
-            odds[rows] = tier.booster.log_odds(_matrix(inputs.values, rows, tier.parts))
-            waiting[rows] = False
+        odds = alone[around.own]
+        for tier in self.tiers[1:]:
+            rows = np.flatnonzero(inputs.parts > max(tier.parts))
+            odds[rows] = (odds[rows] + tier.booster.log_odds(_matrix(inputs.values, rows, tier.parts))) / 2
         if len(around.backgrounds):
             # Where most of the background looks like seizure, looking like the background clears no window.
             alone[np.isnan(absolute).all(axis=(1, 2))] = np.nan
@@ -79,4 +79,4 @@ def best_features(inputs: Inputs, labels: np.ndarray, count: int) -> np.ndarray:
 
 
 def _matrix(values: np.ndarray, rows: np.ndarray, parts: tuple[int, ...]) -> np.ndarray:
-    return values[np.ix_(rows, parts)].reshape(len(rows), len(parts) * values[0, 0].size)
+    return values[rows[:, None], list(parts)].reshape(len(rows), len(parts) * values[0, 0].size)

@@ -18,6 +18,9 @@ MERGES = (0.0, 30.0)
 SHORTEST = (0.0, 20.0, 30.0)
 THRESHOLDS = (*expit(sorted(np.arange(-2, 8.1, 0.5), key=abs)).round(4).tolist(), 1.0)
 
+# SzCORE counts five minutes of alarm as one, so where seizures are frequent a constant alarm has a fine event F1.
+MOST_BACKGROUND_IN_ALARM = 0.05  # a share of its seconds
+
 # With less, one false alarm moves the rate by dozens a day, and never being silent scores well.
 LEAST_BACKGROUND = 3600
 LEAST_MEAN_DURATION = 300
@@ -60,6 +63,11 @@ class Stage:
     merge: float = 0.0  # the longest pause within one event; a causal alarm is held for this long instead
     shortest: float = 0.0  # a causal alarm waits for this much instead
     causal: bool = False
+    delay: float = 0.0  # of a causal alarm: how far the signal's filters reach past a window's end
+
+    def __post_init__(self) -> None:
+        if not 0 < self.threshold <= 1 or min(self.smoothing, self.merge, self.shortest, self.delay) < 0:
+            raise ValueError("a threshold or a time is out of range")
 
     def smoothed(self, timeline: Timeline, probabilities: np.ndarray) -> np.ndarray:
         side, place = round(self.smoothing / timeline.step), np.arange(len(probabilities))
@@ -82,7 +90,8 @@ class Stage:
         first, stop = first[kept], stop[kept]
         if self.causal:
             first, stop = _joined(first + needed - 1, np.minimum(stop + pause, run_stop[first]), run, 0)
-            before, after = timeline.length, timeline.length + step
+            before = np.full(len(first), timeline.length + self.delay)
+            after = before + step
         else:  # a window speaks for one step about its middle, and the outermost ones as far as they reach
             before = np.where(first == run[first], 0, (timeline.length - step) / 2)
             after = np.where(stop == run_stop[first], timeline.length, (timeline.length + step) / 2)
@@ -116,11 +125,12 @@ def gives_false_alarm_rate(references: Sequence[Reference]) -> bool:
 
 
 def tune(
-    timeline: Timeline, probabilities: np.ndarray, references: Sequence[Reference], causal: bool, budget: float | None
+    timeline: Timeline, probabilities: np.ndarray, references: Sequence[Reference], start: Stage, budget: float | None
 ) -> Stage:
     """The stage with the best event F1, or the most sensitive one within `budget` false alarms a day.
 
-    Counts are pooled over subjects. Many stages find the same events, and of those the best by sample F1 wins.
+    `start` gives what is not searched for. Counts are pooled over subjects. Many stages find the same events, and of
+    those the best by sample F1 wins.
     """
 
     @cache
@@ -131,15 +141,16 @@ def tune(
         found = stage.threshold_smoothed(timeline, smoothed).by_recording(len(references))
         comparisons = [compared(number, detections) for number, detections in enumerate(found)]
         event = Counts.total(comparison.event for comparison in comparisons).scores()
-        sample = Counts.total(comparison.sample for comparison in comparisons).scores()
-        f1 = (event["f1"] or 0, sample["f1"] or 0)
-        return (
-            f1 if budget is None else ((event["false_alarms_per_day"] or 0) <= budget, event["sensitivity"] or 0, *f1)
-        )
+        sample = Counts.total(comparison.sample for comparison in comparisons)
+        allowed = sample.false <= MOST_BACKGROUND_IN_ALARM * max(sample.seconds - sample.reference, 0)
+        f1 = event["f1"] or 0, sample.scores()["f1"] or 0
+        if budget is None:
+            return allowed, *f1
+        return allowed and (event["false_alarms_per_day"] or 0) <= budget, event["sensitivity"] or 0, *f1
 
     merits = {}
     for smoothing in SMOOTHINGS:
-        base = Stage(smoothing=smoothing, causal=causal)
+        base = replace(start, smoothing=smoothing)
         smoothed = base.smoothed(timeline, probabilities)
         for shortest, merge, threshold in product(SHORTEST, MERGES, THRESHOLDS):
             stage = replace(base, threshold=threshold, merge=merge, shortest=shortest)

@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import asdict, fields
+from operator import index
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from eegflow.learn.surroundings import Reach
 KIND, FORMAT = "eegflow model", 1
 DESCRIPTION = "model.json"
 MOST_BYTES = 1 << 30  # unpacked; a model has about a megabyte
+_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError, OSError, MemoryError
 
 
 class Description(BaseModel):
@@ -67,14 +69,16 @@ def decode(content: bytes, path: object) -> tuple[Description, Detector]:
             if head["format"] > FORMAT:
                 raise BadFileError(path, f"a newer eegflow saved this model (format {head['format']}); upgrade eegflow")
             description = Description.model_validate(head)
-            tiers = (Tier(tuple(parts), _booster(archive, number)) for number, parts in enumerate(head["tiers"]))
+            tiers = (
+                Tier(tuple(map(index, parts)), _booster(archive, number)) for number, parts in enumerate(head["tiers"])
+            )
             reach = head["reach"]
             detector = Detector(Reach(float(reach["context"]), float(reach["background"]), reach["causal"]), (*tiers,))
         detector.check(len(description.features))
     except ValidationError as error:
         fault = error.errors()[0]
         raise BadFileError(path, f"the model is damaged: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError, OSError) as error:
+    except _DAMAGE as error:
         raise BadFileError(path, f"the model is damaged: {error}") from None
     return description, detector
 

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-BACKGROUND_SPACING = 30.0  # seconds between the windows that stand for the background
+from eegflow.options.detector import LONGEST_BACKGROUND, LONGEST_CONTEXT
+
+BACKGROUND_SPACING = 30.0  # seconds between the windows that stand for the background; less in a short recording
 WINDOWS_PER_UPDATE = 4  # of those; a median of many moves slowly
-SHORTEST_BACKGROUND = 300.0  # a median is background only where a seizure fills under half of it
+SHORTEST_BACKGROUND = 60.0  # seconds of recording
+FEWEST_FOR_A_BACKGROUND = 6  # windows
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,10 @@ class Reach:
     context: float
     background: float
     causal: bool
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.context <= LONGEST_CONTEXT and 0 <= self.background <= LONGEST_BACKGROUND):
+            raise ValueError("its context or background is out of range")
 
 
 @dataclass(frozen=True)
@@ -68,10 +75,14 @@ def _neighbours(onsets: np.ndarray, step: float, reach: Reach, wanted: np.ndarra
 
 def _backgrounds(n_windows: int, step: float, reach: Reach, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     stride = max(1, round(BACKGROUND_SPACING / step))
-    side, available = max(1, round(reach.background / (stride * step))), -(-n_windows // stride)
+    side = max(1, round(reach.background / (stride * step)))
+    if not reach.causal:  # which cannot know how long the recording will be
+        stride = min(stride, -(-n_windows // (2 * side)))
+    available = -(-n_windows // stride)
     count = side if reach.causal else min(2 * side, available)
     updated = wanted // (stride * WINDOWS_PER_UPDATE) * WINDOWS_PER_UPDATE
     first = updated - count if reach.causal else np.clip(updated + WINDOWS_PER_UPDATE // 2 - side, 0, available - count)
-    known = (first >= 0) & (reach.background > 0) & (reach.causal or n_windows * step >= SHORTEST_BACKGROUND)
+    long_enough = reach.causal or n_windows >= max(SHORTEST_BACKGROUND / step, FEWEST_FOR_A_BACKGROUND)
+    known = (first >= 0) & (reach.background > 0) & long_enough
     firsts = np.unique(first[known])
     return (firsts[:, None] + np.arange(count)) * stride, np.where(known, firsts.searchsorted(first), -1)

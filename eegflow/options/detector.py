@@ -5,13 +5,20 @@ from pydantic import Field, field_validator
 from eegflow.options.base import Names, Options
 from eegflow.options.cluster import ClusterOptions
 
+LONGEST_CONTEXT, LONGEST_BACKGROUND = 600, 7200  # seconds
+
 
 class DetectorOptions(Options):
     """`train` takes these, and so does `evaluate` with the classifier `detector`."""
 
-    context: float = Field(20, ge=0, le=600, description="Detector: seconds of neighbours on each side; 0 for none.")
+    context: float = Field(
+        20, ge=0, le=LONGEST_CONTEXT, description="Detector: seconds of neighbours on each side; 0 for none."
+    )
     background: float = Field(
-        600, ge=0, le=7200, description="Detector: seconds on each side whose median is the background; 0 for none."
+        600,
+        ge=0,
+        le=LONGEST_BACKGROUND,
+        description="Detector: seconds on each side whose median is the background; 0 for none.",
     )
     causal: bool = Field(False, description="Detector: never look ahead, and report the latency.")
     trees: int = Field(200, ge=0, le=10_000, description="Detector: boosted trees, after the linear model.")

@@ -7,6 +7,7 @@ import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from operator import call
 from typing import Any
 
 import cloudpickle
@@ -27,7 +28,7 @@ from eegflow.signals.cutter import WindowCutter
 from eegflow.signals.montage import AS_RECORDED, MONTAGES, missing_pairs, resolve_montage
 from eegflow.signals.settings import SignalSettings
 from eegflow.signals.windows import plan_windows
-from eegflow.steps.cluster import connect
+from eegflow.steps.cluster import connect, submit
 from eegflow.steps.compute import window_features
 from eegflow.steps.event_files import event_file, event_file_names, located
 from eegflow.steps.model import Model, Place, load_model
@@ -82,7 +83,7 @@ def detect(model: Model | Place, source: PathLike, out: Place, **options: Any) -
     files = [file for corpus in scan(source) for file in corpus.files]
     folder, names = _destination(files, source, out)
     result = DetectResult(folder.url)
-    with connect(settings) as client:
+    with connect(settings, [source]) as client:
         inputs = []
         for path, header in map_files(client, _header, [file.path for file in files], [0] * len(files)):
             own = header if isinstance(header, str) else _signal_for(path, header, signal, settings, result)
@@ -172,7 +173,7 @@ def _probabilities(client: Client, packed: bytes, inputs: list[_Input]) -> Itera
         for number, count in enumerate(counts):
             for first in range(0, count, WINDOWS_IN_A_TASK):
                 wanted = range(first, min(first + WINDOWS_IN_A_TASK, count))
-                yield (number, wanted), client.submit(partial(_score, inputs[number], wanted), job, pure=False)
+                yield (number, wanted), submit(client, call, partial(_score, inputs[number], wanted), job)
 
     done: dict[int, dict[int, Any]] = {}
     with progress("Detecting in windows", sum(counts)) as advance:

@@ -1,7 +1,8 @@
 """Fits the detector to a cube, and runs it over one, a piece at a time. Only a sample of the windows is ever held."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from eegflow.learn.folds import Fold, grouped_folds, has_both_classes, stratifie
 from eegflow.learn.pooling import PARTS, QUANTILES, Inputs, compress, inputs_of, pool
 from eegflow.learn.surroundings import Reach
 from eegflow.options.detector import DetectorOptions
+from eegflow.signals.filters import design_filter
 from eegflow.steps.labels import window_values
 from eegflow.steps.protocols import subjects_of
 from eegflow.steps.tasks import finished
@@ -34,6 +36,7 @@ class Values:
 
     def __init__(self, cube: xr.Dataset, client: Client | None) -> None:
         self.windows, self.client, self.n_features = Windows(cube), client, cube.sizes["feature"]
+        self.look_ahead = _look_ahead(json.loads(cube.attrs.get("settings", "{}")))
         has_flat = "flat" in cube.variables and set(cube["flat"].dims) == {"window", "channel"}
         self._arrays = [cube["features"].data, cube["flat"].transpose("window", ...).data if has_flat else None]
         if is_small(cube):
@@ -65,6 +68,8 @@ class Values:
 
     def probabilities(self, detector: Detector, rows: np.ndarray, kept: Any = slice(None)) -> np.ndarray:
         """`kept` are the places of the detector's features among the cube's."""
+        if not self.windows.timed:  # no window has neighbours
+            detector = replace(detector, tiers=detector.tiers[:1])
         probabilities = np.empty(len(rows))
         for places, found in self.map(partial(_probabilities, detector, kept), rows, detector.reach, "Scoring windows"):
             probabilities[places] = found
@@ -73,6 +78,13 @@ class Values:
 
 def is_small(cube: xr.Dataset) -> bool:
     return cube["features"].nbytes <= MOST_BYTES_HELD
+
+
+def _look_ahead(signal: dict[str, Any]) -> float:
+    """Seconds past a window's end that its zero-phase filters read. That hardly depends on the rate."""
+    sfreq = signal.get("sfreq") or 256.0
+    taps = design_filter(sfreq, signal.get("highpass"), signal.get("lowpass"), signal.get("notch"))
+    return 0.0 if taps is None else round(len(taps) // 2 / sfreq, 2)
 
 
 def _inputs(piece: Piece, features: np.ndarray, flat: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -140,7 +152,7 @@ def fit(values: Values, truth: Truth, rows: np.ndarray, options: DetectorOptions
     detector, *inner = _fit_all(values.client, fit_on, inputs, [usable, *(side for _, side in sides)])
     del inputs
 
-    fitted = Fitted(detector, kept, Stage(causal=options.causal), notes=notes)
+    fitted = Fitted(detector, kept, Stage(causal=options.causal, delay=values.look_ahead * options.causal), notes=notes)
     held_out = [fold.test for fold, _ in sides]
     if any(truth.labels[test].any() for test in held_out):
         scores = [values.probabilities(model, test, kept) for model, test in zip(inner, held_out, strict=True)]
@@ -189,11 +201,11 @@ def _tune(
     fitted: Fitted, windows: Windows, truth: Truth, rows: np.ndarray, scores: np.ndarray, budget: float | None
 ) -> None:
     held = windows.stretches(rows, truth.shares, truth.subjects)
-    scores, causal = scores[held.order], fitted.stage.causal
-    fitted.stage = tune(held.timeline, scores, held.references, causal, budget)
+    scores = scores[held.order]
+    fitted.stage = tune(held.timeline, scores, held.references, fitted.stage, budget)
     found = fitted.stage.detect(held.timeline, scores).by_recording(len(held.references))
     compared = [(reference, reference.compare(own)) for reference, own in zip(held.references, found, strict=True)]
-    fitted.held_out = summarise(compared, with_latency=causal)
+    fitted.held_out = summarise(compared, with_latency=fitted.stage.causal)
     if not fitted.held_out["pooled"]["event"]["n_true"]:
         within = "" if budget is None else f" within {budget:g} false alarms a day"
         fitted.notes.append(f"No event stage found any held-out seizure{within}.")

@@ -27,6 +27,7 @@ def spans(stage, pattern, step=10.0):
         (Stage(merge=10, shortest=30), ".#.#..#.", [(10, 40)]),
         (Stage(smoothing=10), "..#...##.##..", [(60, 110)]),
         (Stage(causal=True), ".##..", [(20, 40)]),
+        (Stage(causal=True, delay=3), ".##..", [(23, 43)]),
         (Stage(causal=True, shortest=20), ".#.###..", [(50, 70)]),
         (Stage(causal=True, merge=20), ".#..#.....", [(20, 80)]),
     ],
@@ -90,7 +91,15 @@ def test_tuning_gives_the_best_f1_or_keeps_a_budget():
     reference, day = Reference("", 86400, seizures), timeline(8640)
 
     def tuned(budget):
-        stage = tune(day, probabilities, [reference], False, budget)
+        stage = tune(day, probabilities, [reference], Stage(), budget)
         return reference.compare(stage.detect(day, probabilities).by_recording(1)[0]).event[1:3]
 
     assert (tuned(None), tuned(2), tuned(1)) == ((10, 2), (10, 2), (6, 0))
+
+
+def test_tuning_never_settles_for_a_constant_alarm():
+    """A seizure in every five minutes gives one an event F1 of 1."""
+    files = Timeline(np.repeat(np.arange(20), 30), np.tile(np.arange(30) * 10.0, 20), 10, 10)
+    probabilities = np.where((files.onsets // 20 == 5) & (files.recording < 12), 0.9, 0.3)
+    stage = tune(files, probabilities, [Reference("", 300, [(100, 120)])] * 20, Stage(), None)
+    assert stage.detect(files, probabilities).by_recording(20) == [((100, 120),)] * 12 + [()] * 8

@@ -1,0 +1,182 @@
+"""The detector through `train` and `predict_proba`, on simulated cubes whose structure is known."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from sklearn.metrics import roc_auc_score
+
+import eegflow
+from eegflow.core.errors import EegflowError, UsageError
+from eegflow.steps import training, windows
+
+QUICK = {"trees": 10}
+
+
+def simulated(n_subjects=8, n_windows=120, seed=0, effect=3.0, habit=1.0, n_channels=6, at=None):
+    """One recording a person. A seizure of six windows raises two of five features, on half of the channels."""
+    random = np.random.default_rng(seed)
+    values = random.standard_normal((n_subjects, n_windows, n_channels, 5))
+    values += habit * random.standard_normal((n_subjects, 1, 1, 5))
+    seizure = np.zeros((n_subjects, n_windows))
+    for subject, first in enumerate(random.integers(0, n_windows - 5, n_subjects)):
+        span = slice(first, first + 6) if at is None else at
+        seizure[subject, span] = 1
+        values[subject, span, random.permutation(n_channels)[: n_channels // 2], :2] += effect
+    names = np.repeat([f"person{number}" for number in range(n_subjects)], n_windows)
+    onsets = np.tile(np.arange(n_windows) * 10.0, n_subjects)
+    by_window = {"seizure": seizure.ravel(), "subject": names, "recording": names, "onset": onsets}
+    return xr.Dataset(
+        {"features": (("window", "channel", "feature"), np.sinh(values, dtype="f4").reshape(-1, n_channels, 5))},
+        {name: ("window", column) for name, column in by_window.items()} | {"feature": list("abcde")},
+        {"length": 10.0, "step": 10.0},
+    )
+
+
+def auroc(model, cube):
+    return roc_auc_score(cube.seizure, model.predict_proba(cube))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return eegflow.train(simulated(16), **QUICK)
+
+
+@pytest.fixture(scope="module")
+def unseen():
+    return simulated(seed=1)
+
+
+@pytest.mark.parametrize("n_channels", [2, 6, 21])
+def test_one_model_serves_any_number_of_channels(model, n_channels):
+    assert auroc(model, simulated(seed=1, n_channels=n_channels)) > 0.95
+
+
+def test_a_missing_or_dead_channel_is_the_same_as_none(model, unseen):
+    expected = model.predict_proba(unseen.isel(channel=slice(1, None)))
+    first = xr.DataArray(np.arange(6) == 0, dims="channel")
+    missing = unseen.assign(features=unseen.features.where(~first))
+    dead = unseen.assign(features=unseen.features.where(~first, 0), flat=first * xr.ones_like(unseen.seizure))
+    for cube in missing, dead:
+        np.testing.assert_array_equal(model.predict_proba(cube), expected)
+
+
+def test_a_window_without_any_signal_gets_zero_and_spoils_no_other(model, unseen):
+    probabilities = model.predict_proba(unseen.assign(features=unseen.features.where(unseen.onset != 500)))
+    assert ((probabilities > 0) == (unseen.onset != 500)).all() and (probabilities < 1).all()
+
+
+def test_order_labels_laziness_and_pieces_change_nothing(model, unseen, monkeypatch):
+    expected, order = model.predict_proba(unseen), np.random.default_rng(0).permutation(unseen.sizes["window"])
+    shuffled = unseen.isel(window=order, channel=slice(None, None, -1), feature=[4, 2, 0, 1, 3])
+    np.testing.assert_array_equal(model.predict_proba(shuffled.drop_vars(["seizure", "subject"])), expected[order])
+    np.testing.assert_array_equal(model.predict_proba(unseen.isel(window=slice(120, 240))), expected[120:240])
+    assert model.predict_proba(unseen.isel(window=slice(0))).shape == (0,)
+    monkeypatch.setattr(training, "MOST_BYTES_HELD", 0)
+    monkeypatch.setattr(windows, "WINDOWS_IN_A_PIECE", 50)
+    np.testing.assert_array_equal(model.predict_proba(unseen.chunk(window=100)), expected)
+
+
+def test_a_cluster_trains_the_same_model_on_a_lazy_cube(model, unseen, cluster, monkeypatch):
+    monkeypatch.setattr(training, "MOST_BYTES_HELD", 0)
+    other = eegflow.train(simulated(16).chunk(window=500), **QUICK)
+    np.testing.assert_allclose(other.predict_proba(unseen), model.predict_proba(unseen), atol=1e-5)
+    assert other.description.stage == model.description.stage
+
+
+def test_the_background_removes_what_differs_between_people():
+    train, test = (simulated(16, seed=seed, effect=1.5, habit=2) for seed in (0, 1))
+    plain, normalised = (auroc(eegflow.train(train, background=seconds, **QUICK), test) for seconds in (0, 600))
+    assert normalised > plain + 0.1
+
+
+@pytest.mark.parametrize("n_windows", [3, 12, 120])
+def test_a_recording_that_is_all_seizure_is_found(n_windows):
+    model = eegflow.train(simulated(16, habit=0.5), **QUICK)
+    status = simulated(4, max(n_windows, 6), seed=1, habit=0.5, at=slice(None))
+    probabilities = model.predict_proba(status.isel(window=status.onset < 10 * n_windows))
+    assert (probabilities > model.description.stage.threshold).mean() > 0.8
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize(("n_windows", "at"), [(12, slice(6, None)), (12, slice(2)), (80, slice(-10, None))])
+def test_a_windows_place_in_its_file_tells_nothing(n_windows, at, causal):
+    train, test = (simulated(60, n_windows, seed, effect=0, habit=0, at=at) for seed in (0, 1))
+    model = eegflow.train(train, causal=causal, background=300, **QUICK)
+    assert auroc(model, test) == pytest.approx(0.5, abs=0.08)
+
+
+def test_a_files_length_tells_nothing():
+    def short_seizures_and_long_background(seed):
+        cube = simulated(300, 40, seed, effect=0, habit=0)
+        ictal = np.arange(cube.sizes["window"]) < cube.sizes["window"] * 0.75
+        return cube.assign_coords(seizure=("window", ictal * 1.0)).isel(window=~ictal | (cube.onset < 40))
+
+    train, test = map(short_seizures_and_long_background, (0, 1))
+    assert auroc(eegflow.train(train, **QUICK), test) == pytest.approx(0.5, abs=0.08)
+
+
+def test_a_causal_model_never_looks_ahead(model, unseen):
+    causal = eegflow.train(simulated(16), causal=True, **QUICK)
+    for seconds in 10, 50, 610, 900:
+        past = unseen.onset.values < seconds
+        early = unseen.isel(window=past)
+        np.testing.assert_array_equal(causal.predict_proba(early), causal.predict_proba(unseen)[past])
+        assert not np.array_equal(model.predict_proba(early), model.predict_proba(unseen)[past])
+    assert causal.to_json()["held_out"]["latency"] >= 10  # the first window must end
+
+
+def test_a_causal_alarm_waits_for_the_filters():
+    settings = {"channels": [], "sfreq": 250, "length": 10, "highpass": 0.5}
+    cube = simulated(2, 12).assign_attrs(settings=json.dumps(settings))
+    delays = [eegflow.train(cube, causal=causal, trees=0).description.stage.delay for causal in (True, False)]
+    assert delays == [3.3, 0]
+
+
+def test_a_budget_trades_seizures_for_fewer_false_alarms():
+    cube = simulated(16, effect=0.8)
+    strict, loose = (eegflow.train(cube, false_alarms=n, trees=0).to_json()["held_out"]["pooled"] for n in (0, 100))
+    assert strict["event"]["n_false"] == 0 < loose["event"]["false_alarms_per_day"] <= 100
+    assert strict["event"]["n_true"] < loose["event"]["n_true"]
+
+
+def test_short_recordings_tune_nothing_and_say_so():
+    model = eegflow.train(simulated(8, 12), **QUICK)
+    assert model.description.stage.threshold == 0.5 and "too short to show false alarms" in model.summary()
+
+
+def test_a_personal_model_is_tuned_on_held_out_recordings():
+    cube = simulated().assign_coords(subject=("window", np.full(960, "one")))
+    assert eegflow.train(cube, **QUICK).to_json()["held_out"]["n_recordings"] == 8
+
+
+def test_features_and_labels_are_enough(unseen):
+    bare = simulated(16).drop_vars(["subject", "recording", "onset"])
+    assert auroc(eegflow.train(bare, **QUICK), unseen) > 0.85
+    with pytest.raises(UsageError, match="false_alarms needs"):
+        eegflow.train(bare, false_alarms=1)
+
+
+def test_max_features_keeps_those_that_matter(unseen):
+    model = eegflow.train(simulated(16), max_features=2, **QUICK)
+    assert model.description.features == ["a", "b"]
+    assert auroc(model, unseen.sel(feature=["b", "a"])) > 0.95
+
+
+def test_what_cannot_be_learnt_or_scored_is_refused(model, unseen):
+    with pytest.raises(EegflowError, match="no seizure"):
+        eegflow.train(unseen.isel(window=unseen.seizure == 0))
+    with pytest.raises(EegflowError, match="every seizure window to train on is flat or missing"):
+        eegflow.train(unseen.assign(features=unseen.features.where(unseen.seizure == 0)))
+    with pytest.raises(EegflowError, match="needs seizures in two"):
+        eegflow.train(simulated(1, 400), false_alarms=1, trees=0)
+    with pytest.raises(UsageError, match="lacks the feature a and 1 more"):
+        model.predict_proba(unseen.isel(feature=slice(2, None)))
+
+
+def test_evaluate_tunes_inside_its_folds_and_scores_events(cluster):
+    result = eegflow.evaluate(simulated(habit=0.3), classifier="detector", folds=2, trees=0)
+    events = result.events["pooled"]["event"]
+    assert result.auroc > 0.9 and events["n_reference"] == 8 and events["n_true"] >= 6
+    assert len(result.events["stages"]) == 2
