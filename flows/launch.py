@@ -5,9 +5,10 @@ import logging
 import os
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from eegflow.core.urls import refuse_credentials
 from eegflow.flows.server import Server, prefect_server
 from eegflow.options.job import DemoOptions, JobOptions, ServeOptions, UpdateOptions
-from eegflow.steps.preflight import check_names, check_places, check_source, has_recordings
+from eegflow.steps.preflight import check_names, check_source, has_recordings
 from eegflow.store.folder import open_folder
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ SECONDS_TO_SEND = 10
 
 
 def run_job(source: str, workspace: str, settings: JobOptions) -> "JobResult":
-    check_places(source, workspace)
+    refuse_credentials(source, workspace, settings.annotations or "")
     check_source(source, settings)
     with prefect_server() as server:
         return _run(server, source, workspace, settings)
@@ -28,7 +29,7 @@ def run_job(source: str, workspace: str, settings: JobOptions) -> "JobResult":
 def run_demo(workspace: str, settings: DemoOptions) -> "JobResult":
     from eegflow.steps.demo import demo_corpus
 
-    check_places(workspace)
+    refuse_credentials(workspace)
     with prefect_server() as server:
         check_names(settings)
         with demo_corpus(workspace) as source:
@@ -57,7 +58,7 @@ def _send_the_rest() -> None:
 
 def serve_job(source: str, workspace: str, settings: ServeOptions) -> NoReturn:
     """Run `update` on its schedule until interrupted."""
-    check_places(source, workspace)
+    refuse_credentials(source, workspace, settings.annotations or "")
     if not has_recordings(source, settings):
         log.info("%s holds no recordings yet", source)
     source = source if "://" in source else os.path.abspath(os.path.expanduser(source))

@@ -1,10 +1,12 @@
 """Where the work runs."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from eegflow.core.errors import UsageError
 from eegflow.options.base import Options, PathText
 
 Kind = Literal["local", "scheduler", "slurm", "kubernetes"]
@@ -74,13 +76,17 @@ class ClusterOptions(Options):
     memory_limit: Memory | None = Field(None, description="Memory for each worker, such as 1.5GB.")
     cluster: Cluster | None = None
 
-    @field_validator("cluster", mode="before")
     @classmethod
-    def _parse_table(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """The table is parsed by itself, so that a fault in it names one key and does not echo all the others."""
+        if not isinstance(table := given.get("cluster"), Mapping):
+            return super().parse(given)
         values = {str(key).replace("-", "_"): value for key, value in table.items()}
-        return Cluster.parse({"kind": "scheduler" if "address" in values else "local"} | values)
+        try:
+            cluster = Cluster.parse({"kind": "scheduler" if "address" in values else "local"} | values)
+        except UsageError as error:
+            raise UsageError(f"[cluster]: {error}") from None
+        return super().parse({**given, "cluster": cluster})
 
     def chosen_cluster(self) -> Cluster:
         """The table, with the flags laid over it."""

@@ -1,7 +1,9 @@
 """Checks that a cluster which others set up can do our work: the same eegflow, and the same files in sight."""
 
 import os
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,6 +15,7 @@ import eegflow
 from eegflow.core.errors import EegflowError
 
 NAMED_WORKERS = 4
+SECONDS_BEFORE_RETRIES = 1.0, 30.0
 
 Place = str | os.PathLike[str] | UPath
 
@@ -85,9 +88,20 @@ def check_cluster(client: Client, needs: Needs) -> None:
 
 
 def run_if_fit(needs: Needs, function: Callable[..., Any], *arguments: Any) -> Any:
-    """A task that also holds the workers to `needs` which joined after the check."""
-    _admit(needs, get_worker().address)
-    return function(*arguments)
+    """A task that also holds the workers to `needs` which joined after the check, and outlasts a short cut of a link.
+
+    Dask moves the tasks of a worker that stays away. One that is back in time would report its fault and end the run.
+    """
+    worker = get_worker()
+    _admit(needs, worker.address)
+    for pause in SECONDS_BEFORE_RETRIES:
+        with suppress(ConnectionError):
+            return function(*arguments)
+        time.sleep(pause)
+    try:
+        return function(*arguments)
+    except ConnectionError as error:
+        raise ClusterError(f"worker {_title(worker.address, worker.name)} cannot reach {error}") from None
 
 
 @lru_cache

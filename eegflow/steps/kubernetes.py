@@ -1,8 +1,10 @@
 """A cluster of pods for one run, through the Dask operator."""
 
+import asyncio
+import math
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from dask.utils import parse_bytes
@@ -13,16 +15,17 @@ from eegflow.steps.admission import ClusterError
 from eegflow.steps.local_cluster import ONE_THREAD, WORKER_MEMORY
 
 IDLE_SECONDS = 3600  # then the operator deletes a cluster whose client was killed
+SECONDS_TO_DELETE = 30
 USER = 1000  # as in infra/Dockerfile
 
 
 @contextmanager
 def kubernetes_cluster(settings: Cluster, wait: float) -> Iterator[KubeCluster]:
     try:
-        cluster = KubeCluster(
+        cluster = _PunctualCluster(
             custom_cluster_spec=cluster_spec(settings),
             namespace=settings.namespace,
-            resource_timeout=int(wait),
+            resource_timeout=math.ceil(wait),
             shutdown_on_close=True,
             quiet=True,
         )
@@ -31,6 +34,22 @@ def kubernetes_cluster(settings: Cluster, wait: float) -> Iterator[KubeCluster]:
         raise ClusterError(f"the Kubernetes cluster cannot start: {cause}") from error
     with cluster:
         yield cluster
+
+
+class _PunctualCluster(KubeCluster):
+    """Dask itself waits for ever for a pod that never runs, and leaves the resource behind when a start fails."""
+
+    async def _start(self) -> None:
+        try:
+            await asyncio.wait_for(super()._start(), self._resource_timeout)
+        except Exception as error:
+            with suppress(Exception):
+                await self._close(timeout=SECONDS_TO_DELETE)
+            if not isinstance(error, TimeoutError):
+                raise
+            raise TimeoutError(
+                f"no scheduler ran within {self._resource_timeout} s; check the Dask operator, the image and the quota"
+            ) from None
 
 
 def cluster_spec(settings: Cluster) -> dict[str, Any]:

@@ -1,17 +1,10 @@
 """Faults of a whole job that show before any work, so that a slip in the last stage's options costs no ingest."""
 
 import os
-import re
 
 from eegflow.core.errors import UsageError
 from eegflow.corpora import scan
 from eegflow.options.job import DemoOptions, JobOptions
-
-
-def check_places(*places: str | os.PathLike[str]) -> None:
-    """A flow's parameters are kept in Prefect's database and shown in its page."""
-    if any(re.search(r"://[^/]*@", str(place)) for place in places):
-        raise UsageError("a URL must hold no credentials; give them in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 
 
 def check_source(source: str | os.PathLike[str], settings: JobOptions) -> None:

@@ -2,22 +2,14 @@
 
 import os
 import subprocess
-import sys
-import time
 import uuid
 from contextlib import suppress
 
 import psutil
 
+from tests.clusters.nodes import eegflow_command, eventually
+
 CHEAP_BANK = 'features = ["mean", "variance"]\nlength = 2\nmontage = "FP1-F7,F7-T7,T7-P7"\n'
-
-
-def eventually(condition, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.1)
-    return value
 
 
 class Program:
@@ -32,7 +24,7 @@ class Program:
         own = {"HOME": "/dev/null/home", "TMPDIR": str(self.scratch), "EEGFLOW_TEST_MARK": self.mark}
         with self._files[0].open("w") as out, self._files[1].open("w") as err:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "eegflow", *line.split()],
+                eegflow_command(*line.split()),
                 cwd=folder,
                 env=inherited | own | variables,
                 stdout=out,
