@@ -38,6 +38,8 @@ class NaiveBayes(GaussianNB):
 class BalancedNeighbours(KNeighborsClassifier):
     """A neighbour's vote counts in inverse proportion to the size of its class."""
 
+    n_neighbors: int
+
     def fit(self, X: Any, y: Any) -> Self:
         self.class_count_ = np.unique(y, return_counts=True)[1]
         self.n_neighbors = min(self.n_neighbors, max(1, len(y) // 2))

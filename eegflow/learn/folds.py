@@ -20,7 +20,7 @@ class Fold:
 
 
 def has_both_classes(labels: np.ndarray) -> bool:
-    return 0 < np.count_nonzero(labels) < len(labels)
+    return 0 < int(np.count_nonzero(labels)) < len(labels)
 
 
 def _numbered(splits: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[Fold]:

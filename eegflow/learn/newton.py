@@ -20,6 +20,7 @@ from eegflow.learn.view import View
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]  # margins → values, slopes, curvatures
 
 FIRST_ROWS_PER_FEATURE = 8
+ROWS_A_SWEEP = 512
 CHEAP_HESSIAN = 2e9  # operations; up to here it is exact in every pass
 SLOW_PROGRESS = 0.1  # a pass that leaves this share of the Newton decrement calls for a new Hessian
 SETTLED = 0.1  # if fewer of the curved rows came or went since the last Hessian, its sample was at fault
@@ -36,42 +37,86 @@ def logistic(margins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.logaddexp(0, -margins), -wrong, wrong * (1 - wrong)
 
 
+class _Gram:
+    """The lower triangle of Σ row·rowᵀ. Rows wait until there are enough to pay for a sweep over the matrix."""
+
+    def __init__(self, size: int, dtype: np.dtype) -> None:
+        self._matrix = np.zeros((size, size), dtype, order="F")
+        self._waiting: list[np.ndarray] = []
+
+    def add(self, rows: np.ndarray) -> None:
+        self._waiting.append(rows)
+        if sum(map(len, self._waiting)) >= ROWS_A_SWEEP:
+            self.matrix()
+
+    def matrix(self) -> np.ndarray:
+        if self._waiting:
+            rows, self._waiting = np.concatenate(self._waiting), []
+            blas.get_blas_funcs("syrk", [rows])(1.0, rows.T, beta=1.0, c=self._matrix, lower=True, overwrite_c=True)
+        return self._matrix
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_matrix": self.matrix(), "_waiting": []}  # sums travel, rows do not
+
+    def __add__(self, other: "_Gram") -> "_Gram":
+        total = object.__new__(_Gram)
+        total._matrix, total._waiting = self.matrix() + other.matrix(), []
+        return total
+
+
 @dataclass
 class _Sums:
     loss: float
     n_curved: int  # rows that have a part in the Hessian
+    curvature: float  # the sum of their weights in it
     gradient: np.ndarray
-    hessian: np.ndarray | None  # its lower triangle
+    hessian: _Gram | None
 
     def __add__(self, other: "_Sums") -> "_Sums":
-        hessian = None if self.hessian is None else self.hessian + other.hessian
-        return _Sums(self.loss + other.loss, self.n_curved + other.n_curved, self.gradient + other.gradient, hessian)
+        return _Sums(
+            self.loss + other.loss,
+            self.n_curved + other.n_curved,
+            self.curvature + other.curvature,
+            self.gradient + other.gradient,
+            self.hessian and other.hessian and self.hessian + other.hessian,
+        )
 
 
 def _add_block(
-    loss: Loss, weights: np.ndarray, bias: float, share: float,
+    loss: Loss, weights: np.ndarray, bias: float, rate: float,
     total: _Sums | None, x: np.ndarray, signed_cost: np.ndarray, lots: np.ndarray | None = None,
 ) -> _Sums:  # fmt: skip
-    """Rows whose lot is under `share` stand for all in the Hessian; without lots, none is computed."""
+    """The rows that draw a low enough lot stand for all in the Hessian; without lots, none is computed."""
     size = len(weights)
     if total is None:
-        total = _Sums(0.0, 0, np.zeros(size), None if lots is None else np.zeros((size, size), x.dtype, order="F"))
+        total = _Sums(0.0, 0, 0.0, np.zeros(size), None if lots is None else _Gram(size, x.dtype))
     outputs = x @ weights[:-1].astype(x.dtype) + np.float64(weights[-1] * bias)
     if not np.isfinite(outputs).all():
         raise ValueError("Input X contains NaN or infinity")
     values, slopes, curvatures = loss(np.sign(signed_cost) * outputs)
     cost, pull = np.abs(signed_cost), signed_cost * slopes
-    curved = cost * curvatures > 0
+    curvatures = cost * curvatures
     total.loss += cost @ values
-    total.n_curved += int(np.count_nonzero(curved))
+    total.n_curved += int(np.count_nonzero(curvatures))
+    total.curvature += curvatures.sum()
     total.gradient[:-1] += pull.astype(x.dtype) @ x
     total.gradient[-1] += bias * pull.sum()
-    if lots is not None and (drawn := curved & (lots < share)).any():
-        rows = np.empty((np.count_nonzero(drawn), size), x.dtype)
-        rows[:, :-1], rows[:, -1] = x[drawn], bias
-        rows *= np.sqrt(cost[drawn] * curvatures[drawn] / share).astype(x.dtype)[:, None]
-        blas.get_blas_funcs("syrk", [rows])(1.0, rows.T, beta=1.0, c=total.hessian, lower=True, overwrite_c=True)
+    if total.hessian is not None and lots is not None:
+        chances = _chances(x, curvatures, rate)
+        if len(drawn := np.flatnonzero(lots < chances)):
+            rows = np.empty((len(drawn), size), x.dtype)
+            rows[:, :-1], rows[:, -1] = x[drawn], bias
+            rows *= np.sqrt(curvatures[drawn] / chances[drawn]).astype(x.dtype)[:, None]
+            total.hessian.add(rows)
     return total
+
+
+def _chances(x: np.ndarray, curvatures: np.ndarray, rate: float) -> np.ndarray:
+    """A row is drawn in proportion to its part in the Hessian, so that rare seizures and artefacts are not missed."""
+    if rate == np.inf:
+        return np.sign(curvatures)
+    squares = np.einsum("ij,ij->i", x, x) + 1.0
+    return np.minimum(1, rate * curvatures * (1 + squares / squares.mean()) / 2)
 
 
 class NewtonSolver:
@@ -91,6 +136,7 @@ class NewtonSolver:
         self._ridge = np.append(np.ones(x.shape[1]), 0.0 if free_bias and bias else 1.0)
         self._lots = np.random.default_rng(0).random(len(x), np.float32)
         self._n_curved, self._n_curved_then = len(x), 0
+        self._curvature = float(cost @ loss(np.zeros(len(x)))[2])
         self._factor: Any = None
         self._n_sampled = FIRST_ROWS_PER_FEATURE * len(self._weights)
         self._hessian: np.ndarray | None = None
@@ -146,13 +192,13 @@ class NewtonSolver:
             self._hessian = self._factor = None  # several folds' Hessians add up
             if abs(self._n_curved - self._n_curved_then) < SETTLED * self._n_curved:
                 self._n_sampled = min(2 * self._n_sampled, len(self._x))
-        share = min(1.0, self._n_sampled / max(self._n_curved, 1))
-        add = partial(_add_block, self._loss, weights, self._bias, share)
+        rate = self._n_sampled / self._curvature if self._n_sampled < self._n_curved else np.inf
+        add = partial(_add_block, self._loss, weights, self._bias, rate)
         per_row = (self._signed_cost, self._lots) if with_hessian else (self._signed_cost,)
         sums = self._x.reduce(add, *per_row) if isinstance(self._x, View) else add(None, self._x, *per_row)
-        self._n_curved = sums.n_curved
+        self._n_curved, self._curvature = sums.n_curved, sums.curvature
         if sums.hessian is not None:
-            self._use(sums.hessian)
+            self._use(sums.hessian.matrix())
             self._n_curved_then = sums.n_curved
         return sums.loss + 0.5 * weights @ (self._ridge * weights), sums.gradient + self._ridge * weights
 

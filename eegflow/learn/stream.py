@@ -20,6 +20,7 @@ from dask.task_spec import DataNode, Task
 from distributed import Client, KilledWorker, futures_of
 from distributed.client import FutureCancelledError
 
+from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.errors import EegflowError
 from eegflow.learn.block_cache import BlockCache
 
@@ -82,6 +83,7 @@ class Lane:
         return sum(value.nbytes for value in values if isinstance(value, np.ndarray))
 
     def run(self, jobs: Sequence[Job]) -> list[Any]:
+        keep_freed_memory()
         totals: list[Any] = [None] * len(jobs)
         needed = np.unique(np.concatenate([job.columns for job in jobs]))
         for block in self.blocks:
@@ -157,7 +159,8 @@ class Stream:
         lanes = []
         for index, home in enumerate(homes[: len(blocks)]):
             mine = blocks[index :: len(homes)]
-            lane, placement = Lane(mine, cache), {"workers": [home], "allow_other_workers": True}
+            lane: Any = Lane(mine, cache)
+            placement = {"workers": [home], "allow_other_workers": True}
             if self.client is not None and sys.getsizeof(lane) > MOST_SUBMITTED_BYTES:
                 lane = self.client.scatter(lane, workers=[home], hash=False)
             elif self.client is not None:  # unlike what is scattered, this outlives its worker

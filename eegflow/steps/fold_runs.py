@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from distributed import Client, Future
 
+from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.progress import progress
 from eegflow.learn.folds import Fold
 from eegflow.learn.lockstep import in_lockstep
@@ -82,6 +83,7 @@ def rows_of(folds: Sequence[Fold]) -> np.ndarray:
 def _fit(
     recipe: Recipe, fold: Fold, selected: Any, groups: Any, x: Any, rows: np.ndarray, labels: np.ndarray
 ) -> FoldResult:
+    keep_freed_memory()
     inside = Fold(fold.name, np.searchsorted(rows, fold.train), np.searchsorted(rows, fold.test))
     return fit_fold(_for_input(recipe, x), x, labels, inside, selected, groups)
 
