@@ -9,13 +9,13 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import check_cv, cross_val_score
-from sklearn.utils import Tags, check_array, get_tags
+from sklearn.utils import Tags, check_consistent_length, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from eegflow.core.errors import UsageError
 from eegflow.learn.folds import inner_folds, stratified_sample
 from eegflow.learn.hinge import HingeSolver
-from eegflow.learn.inputs import Selector, class_labels, fit_input
+from eegflow.learn.inputs import Selector, class_labels, fit_input, gathered
 from eegflow.learn.leave_out import margins_without_each
 from eegflow.learn.linear import LinearSVM, own_version
 from eegflow.learn.rfe import feature_count, one_blas_thread
@@ -27,7 +27,7 @@ Splits = list[tuple[np.ndarray, np.ndarray]]
 class BackwardElimination(MetaEstimatorMixin, Selector):
     """Remove the feature whose absence scores best in cross-validation, down to one, and keep the best subset met.
 
-    Of equal subsets the smallest is kept. With `n_features_to_select` it stops there instead, and selects what
+    Of equal subsets the smallest is kept. With a number for `n_features_to_select` it stops there, and selects what
     scikit-learn's backward `SequentialFeatureSelector` does. A number for `cv` gives stratified folds, or grouped ones
     if `fit` gets `groups`. The default `LinearSVM()`, scored by accuracy or balanced accuracy on two classes, is
     updated rather than refitted; anything else is refitted for each candidate. `n_jobs` score candidates in parallel.
@@ -42,11 +42,11 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
         self,
         estimator: Any = None,
         *,
-        n_features_to_select: float | None = None,
+        n_features_to_select: float | str | None = None,
         scoring: Any = "balanced_accuracy",
         cv: Any = 10,
         n_jobs: int | None = None,
-        max_samples: int = 5000,
+        max_samples: int | None = 5000,
     ) -> None:
         self.estimator = estimator
         self.n_features_to_select = n_features_to_select
@@ -61,16 +61,17 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
         y = class_labels(self, x, y)
         if len(np.unique(y)) < 2:
             raise ValueError("at least two classes are needed, but the samples hold only one class")
-        n_features, wanted = x.shape[1], self.n_features_to_select
+        n_features = x.shape[1]
+        wanted = None if self.n_features_to_select == "auto" else self.n_features_to_select
         n_last = 1 if wanted is None else feature_count("n_features_to_select", wanted, n_features)
         rows = np.arange(len(y))
-        if len(y) > self.max_samples:
+        if self.max_samples is not None and len(y) > self.max_samples:
             warnings.warn(f"using a stratified sample of {self.max_samples} of the {len(y)} rows", stacklevel=2)
             rows = stratified_sample(y, self.max_samples)
         splits = self._splits(y, groups, rows)
         arguments = y[rows], splits, own_version(self.estimator), self.scoring, n_last, self.n_jobs
         if isinstance(x, View):
-            sample = check_array(x.take_rows(rows).map(np.asarray), ensure_all_finite=not allow_missing)
+            sample = gathered(x.take_rows(rows), allow_missing=allow_missing)
             self.removed_, self.scores_ = x.source.call(_eliminate, sample, *arguments)
         else:
             self.removed_, self.scores_ = _eliminate(x[rows], *arguments)
@@ -84,6 +85,7 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
     def _splits(self, y: np.ndarray, groups: Any, rows: np.ndarray) -> Splits:
         """Positions among `rows`."""
         groups = None if groups is None else np.asarray(groups)
+        check_consistent_length(y, groups)
         if not isinstance(self.cv, Integral):
             splits = check_cv(self.cv, y, classifier=True).split(np.empty((len(y), 1)), y, groups)
             return [(np.flatnonzero(np.isin(rows, a)), np.flatnonzero(np.isin(rows, b))) for a, b in splits]

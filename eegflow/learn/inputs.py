@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import assert_all_finite, get_tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
@@ -22,7 +23,9 @@ def is_lazy(x: Any) -> bool:
 
 
 def unwrapped(x: Any) -> Any:
-    """The Dask array inside a lazy DataArray, which would otherwise be loaded whole."""
+    """The Dask array inside a lazy DataArray or DataFrame, which would otherwise be loaded whole."""
+    if hasattr(x, "to_dask_array"):
+        return x.to_dask_array()
     return x.data if hasattr(x, "dims") and is_dask(getattr(x, "data", None)) else x
 
 
@@ -41,6 +44,21 @@ def fit_input(estimator: BaseEstimator, x: Any, *, allow_missing: bool = False) 
     vars(estimator).pop("feature_names_in_", None)
     estimator.n_features_in_ = x.shape[1]
     return x
+
+
+def gathered(x: View, *, allow_missing: bool = False) -> np.ndarray:
+    values = x.map(np.asarray)
+    return values if allow_missing else _finite(values)
+
+
+def gathered_if_wide(x: Matrix) -> Matrix:
+    """With no more rows than columns, the values are smaller than the Hessian that a streamed fit would gather."""
+    return gathered(x) if isinstance(x, View) and len(x) <= x.shape[1] else x
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    assert_all_finite(values, input_name="X")
+    return values
 
 
 def class_labels(estimator: BaseEstimator, x: Matrix, y: Any) -> np.ndarray:
@@ -62,7 +80,10 @@ def fitted_input(estimator: BaseEstimator, x: Any, *, allow_missing: bool = Fals
         return validate_data(estimator, x, dtype=[np.float64, np.float32], ensure_all_finite=finite, reset=False)
     if len(x.shape) != 2 or x.shape[1] != estimator.n_features_in_:
         raise ValueError(f"X has shape {x.shape}, but {estimator.n_features_in_} features are expected")
-    return x.rechunk({1: -1}) if is_dask(x) else x
+    if not is_dask(x):
+        return x
+    x = x.rechunk({1: -1})
+    return x if allow_missing else x.map_blocks(_finite, meta=x._meta)
 
 
 def take_columns(x: Any, columns: np.ndarray) -> Any:
@@ -80,5 +101,6 @@ class Selector(SelectorMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         if is_lazy(unwrapped(X)):
-            return take_columns(fitted_input(self, X), self.get_support(indices=True))
+            x = fitted_input(self, X, allow_missing=get_tags(self).input_tags.allow_nan)
+            return take_columns(x, self.get_support(indices=True))
         return super().transform(X)

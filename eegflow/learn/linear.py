@@ -15,7 +15,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import _check_sample_weight
 
 from eegflow.learn.hinge import HingeSolver
-from eegflow.learn.inputs import Matrix, class_labels, fit_input, fitted_input, is_dask, unwrapped
+from eegflow.learn.inputs import Matrix, class_labels, fit_input, fitted_input, gathered_if_wide, is_dask, unwrapped
 from eegflow.learn.newton import NewtonSolver, logistic, squared_hinge
 from eegflow.learn.view import View
 
@@ -41,7 +41,7 @@ class LinearModel(ClassifierMixin, BaseEstimator):
         self.max_iter = max_iter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        x = fit_input(self, X)
+        x = gathered_if_wide(fit_input(self, X))
         return self.adopt(self.solvers(x, class_labels(self, x, y), sample_weight))
 
     def solvers(self, x: Matrix, y: np.ndarray, sample_weight: Any = None) -> list[Solver]:
@@ -49,8 +49,8 @@ class LinearModel(ClassifierMixin, BaseEstimator):
 
     def problems(self, y: np.ndarray, sample_weight: Any = None) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each row's sign and cost: once for two classes, else for each class against the rest."""
-        for name, kind in ("C", Real), ("tol", Real), ("max_iter", Integral):
-            if not isinstance(value := getattr(self, name), kind) or not 0 < float(value) < np.inf:
+        for name, kind in ("C", Real), ("tol", Real), ("max_iter", Integral), ("intercept_scaling", Real):
+            if not isinstance(value := getattr(self, name, 1), kind) or not 0 < float(value) < np.inf:
                 raise ValueError(f"{name} must be a positive number, not {value!r}")
         if is_dask(sample_weight := unwrapped(sample_weight)):
             sample_weight = sample_weight.compute()
@@ -59,6 +59,8 @@ class LinearModel(ClassifierMixin, BaseEstimator):
         if len(np.unique(codes[weight > 0])) < 2:
             raise ValueError("at least two classes are needed, but the weighted samples hold only one class")
         of_class = compute_class_weight(self.class_weight, classes=self.classes_, y=y, sample_weight=weight)
+        if not (np.isfinite(of_class) & (of_class >= 0))[np.bincount(codes, weight) > 0].all():
+            raise ValueError(f"class_weight must be finite and not negative, not {self.class_weight!r}")
         if len(self.classes_) == 2:
             return [(2.0 * codes - 1, self.C * weight * of_class[codes])]
         if not self.__sklearn_tags__().classifier_tags.multi_class:

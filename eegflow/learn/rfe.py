@@ -12,7 +12,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from threadpoolctl import ThreadpoolController
 
-from eegflow.learn.inputs import Matrix, Selector, class_labels, fit_input
+from eegflow.learn.inputs import Matrix, Selector, class_labels, fit_input, gathered_if_wide
 from eegflow.learn.linear import LinearModel, own_version
 from eegflow.learn.view import View
 
@@ -54,17 +54,19 @@ class RFE(MetaEstimatorMixin, Selector):
         self.step = step
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        estimator = clone(own_version(self.estimator))
+        updated = isinstance(estimator, LinearModel)
         x = fit_input(self, X, allow_missing=get_tags(self).input_tags.allow_nan)
         y = class_labels(self, x, y)
         n_features = x.shape[1]
         wanted = 0.5 if self.n_features_to_select is None else self.n_features_to_select
         n_kept = feature_count("n_features_to_select", wanted, n_features)
         step = feature_count("step", 1 if self.step == 1 else self.step, n_features)
-        estimator = clone(own_version(self.estimator))
+        x = gathered_if_wide(x) if updated else x
         remaining = np.arange(n_features)
         removed: list[np.ndarray] = []
         with nullcontext() if isinstance(x, View) else one_blas_thread():
-            fits = (_Updated if isinstance(estimator, LinearModel) else _Refitted)(estimator, x, y, sample_weight)
+            fits = (_Updated if updated else _Refitted)(estimator, x, y, sample_weight)
             weakest_first = np.argsort(fits.importances(), kind="stable")
             while len(remaining) > n_kept:
                 leaving = weakest_first[: min(step, len(remaining) - n_kept)]
@@ -82,22 +84,27 @@ class RFE(MetaEstimatorMixin, Selector):
         self.support_ = self.ranking_ == 1
         return self
 
-    def predict(self, X: Any) -> Any:
+    def _selected(self, X: Any) -> Any:
+        """Without the column names that `set_output` may add, which the inner estimator has never seen."""
         selected = self.transform(X)
+        return selected.to_numpy() if hasattr(selected, "columns") else selected
+
+    def predict(self, X: Any) -> Any:
+        selected = self._selected(X)
         return self.estimator_.predict(selected)
 
     @available_if(_estimator_has("decision_function"))
     def decision_function(self, X: Any) -> Any:
-        selected = self.transform(X)
+        selected = self._selected(X)
         return self.estimator_.decision_function(selected)
 
     @available_if(_estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> Any:
-        selected = self.transform(X)
+        selected = self._selected(X)
         return self.estimator_.predict_proba(selected)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        selected = self.transform(X)
+        selected = self._selected(X)
         return self.estimator_.score(selected, y, sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Tags:

@@ -67,3 +67,9 @@ def test_says_when_it_samples():
     x, y = problem(400, 4)
     with pytest.warns(UserWarning, match="sample of 100 of the 400"):
         assert BackwardElimination(max_samples=100).fit(x, y).support_[0]
+    assert BackwardElimination(max_samples=None, n_features_to_select="auto").fit(x, y).support_[0]
+
+
+def test_groups_of_another_length_are_refused():
+    with pytest.raises(ValueError, match="inconsistent numbers"):
+        BackwardElimination().fit(*problem(40, 3), groups=np.arange(50))

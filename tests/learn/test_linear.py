@@ -83,8 +83,9 @@ def test_predictions_on_dask_are_lazy_and_equal():
     assert model.score(lazy, names) == model.score(x, names)
 
 
-def test_a_missing_value_in_a_dask_array_is_refused():
-    x, y = problem(60, 5)
+@pytest.mark.parametrize("n_features", [5, 80])
+def test_a_missing_value_in_a_dask_array_is_refused(n_features):
+    x, y = problem(60, n_features)
     x[41, 3] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         LinearSVM().fit(da.from_array(x, chunks=25), y)
@@ -94,3 +95,44 @@ def test_a_missing_value_in_a_dask_array_is_refused():
 def test_warns_when_it_stops_early(model):
     with pytest.warns(ConvergenceWarning):
         model(max_iter=1).fit(*problem(60, 5))
+
+
+def test_a_missing_value_is_not_predicted_as_background():
+    x, y = problem(60, 5)
+    model = LinearSVM().fit(x, y)
+    x[41, 3] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        model.predict(da.from_array(x, chunks=25)).compute()
+
+
+def test_a_dask_data_frame_is_not_loaded_to_predict():
+    import dask.dataframe as dd
+
+    x, y = problem(60, 5)
+    frame = dd.from_array(x, chunksize=25)
+    model = LinearSVM().fit(frame, y)
+    assert_same_model(model, converged_svc().fit(x, y), 1e-4)
+    assert model.predict(frame).compute().tolist() == model.predict(x).tolist()
+
+
+def test_a_wide_dask_array_needs_no_square_of_its_columns():
+    x, y = problem(12, 200_000)  # whose Hessian would take 320 GB
+    assert_same_model(LinearSVM().fit(da.from_array(x, chunks=(4, 50_000)), y), LinearSVM().fit(x, y))
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"C": 0}, {"tol": "x"}, {"intercept_scaling": -1}, {"class_weight": {True: -1, False: 1}}]
+)
+def test_wrong_parameters_are_named(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        LinearSVM(**wrong).fit(*problem(20, 4))
+
+
+def test_the_sampled_hessian_is_unbiased_and_keeps_the_heavy_rows():
+    random = np.random.default_rng(0)
+    x, cost = random.standard_normal((20_000, 4)), np.where(np.arange(20_000) % 100, 1.0, 99.0)
+    x[1, 2] = 3000
+    rate = 4000 / (2 * cost.sum())
+    sums = newton._add_block(newton.squared_hinge, np.zeros(5), 1.0, rate, None, x, cost, random.random(20_000))
+    rows = np.column_stack([x, np.ones(len(x))])
+    assert sums.hessian.matrix().diagonal() == pytest.approx(2 * cost @ rows**2, rel=0.1)

@@ -1,5 +1,6 @@
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -76,3 +77,12 @@ def test_one_order_holds_every_larger_selection():
 def test_wrong_parameters_are_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         RFE(**wrong).fit(*problem(20, 4))
+
+
+@pytest.mark.filterwarnings("error")
+def test_column_names_pass_through():
+    x, y = problem(60, 4)
+    frame = pd.DataFrame(x, columns=list("abcd"))
+    rfe = RFE(n_features_to_select=1).set_output(transform="pandas").fit(frame, y)
+    assert list(rfe.transform(frame)) == ["a"]
+    assert rfe.score(frame, y) == RFE(n_features_to_select=1).fit(x, y).score(x, y)
