@@ -112,6 +112,8 @@ def _existing(given: PathLike) -> UPath:
         else:
             path.fs.invalidate_cache()
             path.fs.info(path.path)
+    except UsageError:  # its message leaves out the path on purpose
+        raise
     except (FileNotFoundError, NotADirectoryError):
         raise UsageError(f"{given}: no such file or folder") from None
     except (OSError, ValueError, ImportError) as error:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from upath import UPath
 
 from eegflow.core.errors import BadFileError
+from eegflow.core.urls import refuse_credentials
 from eegflow.corpora import limits
 
 PathLike = str | os.PathLike[str] | UPath
@@ -30,6 +31,7 @@ _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x1A])  # a mark in mid-file comes f
 
 
 def as_path(path: PathLike) -> UPath:
+    refuse_credentials(path)
     return path if isinstance(path, UPath) else UPath(path)
 
 

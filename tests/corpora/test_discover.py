@@ -133,6 +133,7 @@ def test_odd_characters_in_a_name(tmp_path, name):
         ("a.edf", {"annotations": "absent.csv"}, "absent.csv: no such file"),
         ("a.edf", {"annotations": "empty"}, "empty: not a regular file"),
         ("nosuchscheme://x/y", {}, "nosuchscheme"),
+        ("nosuchscheme://key:secret@x/y", {}, "^a URL must hold no credentials"),
     ],
 )
 def test_wrong_usage(tmp_path, monkeypatch, source, options, message):
