@@ -12,7 +12,7 @@ TITLES = {
     "class": "label > class > (event|trial) ?type > (is ?|has ?)?(seizure|ictal) > event( name)? > annotation"
     " > category > description",
 }
-_FLAGS = dict.fromkeys(("0", "0.0", "no", "n", "false"), "bckg") | dict.fromkeys(("1", "1.0", "yes", "y", "true"), "sz")
+_FLAGS = dict.fromkeys(("0", "no", "n", "false"), "bckg") | dict.fromkeys(("1", "yes", "y", "true"), "sz")
 _OTHER_EVENTS = re.compile(
     r"art[ie]facts?|artf|(focal |generali[sz]ed )?(spikes?|slowing)|ieds?|sleep|awake|eyes (open|closed)|nesz",
     re.IGNORECASE,
@@ -30,14 +30,14 @@ class Words:
         self._is_prose = title == "description"
         has_classes = any(known_type(word) or meaning_of(word) is Meaning.BACKGROUND for word in classes)
         self._uses_classes = not is_count and (has_classes or not self._is_prose)
-        self._names_seizures = any(_says_seizure(_FLAGS.get(word, word)) for word in classes)
+        self._names_seizures = any(_says_seizure(_unflagged(word)) for word in classes)
         self._passed_over: set[str] = set()
         self._assumed: set[str] = set()
 
     def type_of(self, row: Row) -> str | None:
         """The seizure's type; empty if the row has no word, and None if it is of something else."""
         written = row["class"] if self._uses_classes else ""
-        group = _FLAGS.get(written.lower(), written)
+        group = _unflagged(written)
         for word, shown in (group, written), (row["type"], row["type"]):
             if _is_other(word):
                 if row["onset"] and word.lower() not in ("bckg", "background"):
@@ -57,6 +57,12 @@ class Words:
     def notes(self) -> list[str]:
         found = {"these types count as seizures too": self._assumed, "these are not seizures": self._passed_over}
         return [f"{say}: {', '.join(map(quoted, sorted(words)[:10]))}" for say, words in found.items() if words]
+
+
+def _unflagged(word: str) -> str:
+    """`sz` or `bckg` for a yes or a no, which may be saved as `1.0` or `0.000e+00`."""
+    number = re.fullmatch(r"([01])([.,]0*)?(e[-+]?0+)?", word, re.IGNORECASE)
+    return _FLAGS.get(number[1] if number else word.lower(), word)
 
 
 def _says_seizure(word: str) -> bool:

@@ -56,6 +56,7 @@ def lab(tmp_path):
         "file,onset,end,type\na.edf,0,99,Interictal\na.edf,99,100,artefact\na.edf,3723.5,3753.5,Seizure",
         "file,onset,end,type\na,0,99,None\na,99,100,non-epileptic seizure\na,5,9,focal slowing\na,3723.5,3753.5,",
         "file,onset,end,label,type\na,0,99,0,\na,3723.5,3753.5,1,",
+        "file;onset;end;class\na;0;99;0.000e+00\na;3723.5;3753.5;1,0",
         "file,onset,end,is_seizure\na,0,99,No\na,3723.5,3753.5,Yes",
         "file,onset,duration,description\na,0,99,Eyes closed\na,3723.5,30,Seizure",
         "file,onset,duration,description\na,3723.5,30,sleep",
