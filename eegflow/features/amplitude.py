@@ -67,10 +67,10 @@ def interquartile_range(ascending: np.ndarray) -> np.ndarray:
 
 @statistic(unit="µV", formula="global volatility index: the mean of |x[i] − x[j]| over all pairs", min_samples=2)
 def gvix(ascending: np.ndarray) -> np.ndarray:
-    # The gap after the k smallest samples lies between k (n - k) pairs. No term is negative, so no digit is lost.
+    # The k-th smallest and largest samples have opposite weights. Paired, no term is negative, so no digit is lost.
     n = ascending.shape[1]
-    below = np.arange(1.0, n)
-    return (np.diff(ascending) * (below * (n - below))).sum(axis=1) / (n * (n - 1) / 2)
+    spans = ascending[:, ::-1][:, : n // 2] - ascending[:, : n // 2]
+    return np.einsum("ij,j->i", spans, np.arange(n - 1.0, 0, -2)) / (n * (n - 1) / 2)
 
 
 @feature(family="entropy", unit="µV² bit", formula="−Σ x² log₂ x²", vectorized=True)
