@@ -15,9 +15,9 @@ def _rfe(recipe: Recipe) -> list[Any]:
 
 
 def _backfs(recipe: Recipe) -> list[Any]:
-    from eegflow.learn.backward import BackwardElimination
+    from eegflow.learn.backward import WeakestFirstElimination
 
-    return [*_rfe(recipe), BackwardElimination(svm(recipe), max_samples=2000)]
+    return [*_rfe(recipe), WeakestFirstElimination(svm(recipe), max_samples=2000)]
 
 
 # Each entry gives unfitted scikit-learn selectors, applied in turn to standardised features without missing values.
