@@ -29,8 +29,8 @@ class Sweep:
         """One recording's (epoch, feature) scores. Adjacent seizure epochs make one seizure."""
         peaks = [np.fmax.reduce(scores[seizure], axis=0) for seizure in ndimage.find_objects(ndimage.label(labels)[0])]
         seizure, background = _above(scores[labels]), _above(scores[~labels])
-        rates = (counts / np.maximum(counts[:, :1], 1) for counts in (seizure, background))
-        return cls(*rates, seizures=_above(np.reshape(peaks, (len(peaks), scores.shape[1]))))
+        hits, false = (counts / np.maximum(counts[:, :1], 1) for counts in (seizure, background))
+        return cls(hits, false, _above(np.reshape(peaks, (len(peaks), scores.shape[1]))))
 
     def __add__(self, other: "Sweep") -> "Sweep":
         return Sweep(*map(add, vars(self).values(), vars(other).values()))

@@ -1,12 +1,14 @@
 """The two-class cases of the papers on the Bonn set, cross-validated under both protocols and over several seeds."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from eegflow.core.errors import EegflowError
 from eegflow.learn.folds import Fold, has_both_classes, stratified_folds
 from eegflow.learn.metrics import window_metrics
 from eegflow.report.findings import PROTOCOLS, Row
@@ -34,11 +36,15 @@ class Trial:
         return fold.train if self.protocol == "honest" else np.arange(len(self.rows))
 
 
+Predict = Callable[[Any, Trial], Mapping[str, np.ndarray]]  # gives each variant's out-of-fold answers
+
+
 class Cases:
     """On Bonn, those of the paper's cases whose sets are there. On any other corpus, background against seizure."""
 
     def __init__(self, bench: Bench, paper: Mapping[str, float]) -> None:
         self.bench, self.paper = bench, paper
+        self.seeds = range(bench.settings.seed, bench.settings.seed + bench.settings.seeds)
         self.sample = bench.at_most(bench.labels)
         self.labels = bench.labels[self.sample]
         self.rows = {ONLY_CASE: np.arange(len(self.sample))}
@@ -52,14 +58,33 @@ class Cases:
         self.sampled = len(self.sample) < len(bench.labels)
         self.on_papers_data = bench.is_bonn and len(set(recordings)) == SEGMENTS_IN_BONN and not self.sampled
 
-    def cross_validate(
-        self, predict: Callable[[Any, Trial], Mapping[Any, np.ndarray]], shared: Any, n_folds: int
-    ) -> pd.DataFrame:
-        """A row for each case, protocol, seed and variant. `predict` gives each variant's out-of-fold answers."""
-        settings = self.bench.settings
-        seeds = range(settings.seed, settings.seed + settings.seeds)
-        trials = [self._trial(case, p, seed, n_folds) for case in self.rows for p in PROTOCOLS for seed in seeds]
-        answers = self.bench.map("cross-validating", predict, trials, shared)
+    def cross_validate(self, predict: Predict, shared: Any, n_folds: int) -> pd.DataFrame:
+        """A row for each case, protocol, seed and variant."""
+        trials = [
+            trial
+            for case, rows in self.rows.items()
+            for seed in self.seeds
+            for trial in self._trials(case, self.labels[rows], seed, n_folds)
+        ]
+        return self._scores("cross-validating", predict, trials, shared)
+
+    def control(self, predict: Predict, shared: Any, n_folds: int, variant: str) -> Row:
+        """The first case with shuffled labels. A recording's windows of one class keep one label, as real ones do."""
+        name, (case, rows) = "control: shuffled labels, balanced accuracy", next(iter(self.rows.items()))
+        recordings = pd.factorize(self.bench.cube["recording"].values[self.sample[rows]])[0]
+        stretches, of_row = np.unique(2 * recordings + self.labels[rows], return_inverse=True)
+        trials = []
+        for seed in self.seeds:
+            labels = np.random.default_rng(seed).permutation(stretches % 2 == 1)[of_row]
+            with suppress(EegflowError):  # among very few recordings, a shuffle can leave a class too small to split
+                trials += self._trials(case, labels, seed, n_folds)
+        if not trials:
+            return Row(name, None, None, None)
+        scores = self._scores("the control", predict, trials, shared)
+        return mean_row(name, None, scores[scores["variant"] == variant], "balanced_accuracy")
+
+    def _scores(self, what: str, predict: Predict, trials: list[Trial], shared: Any) -> pd.DataFrame:
+        answers = self.bench.map(what, predict, trials, shared)
         return pd.DataFrame(
             {"case": trial.case, "protocol": trial.protocol, "seed": trial.seed, "variant": variant}
             | window_metrics(trial.labels, predicted)
@@ -67,14 +92,15 @@ class Cases:
             for variant, predicted in variants.items()
         )
 
-    def _trial(self, case: str, protocol: str, seed: int, n_folds: int) -> Trial:
+    def _trials(self, case: str, labels: np.ndarray, seed: int, n_folds: int) -> list[Trial]:
         rows = self.rows[case]
-        labels, in_cube = self.labels[rows], self.sample[rows]
-        if protocol == "honest":
-            folds = self.bench.honest_folds(in_cube, labels, seed, n_folds)
-            return Trial(case, protocol, seed, rows, labels, self.bench.groups[in_cube], folds)
-        folds = stratified_folds(labels, self.bench.settings.folds or n_folds, seed)
-        return Trial(case, protocol, seed, rows, labels, None, folds)
+        in_cube = self.sample[rows]
+        honest = self.bench.honest_folds(in_cube, labels, seed, n_folds)
+        published = stratified_folds(labels, self.bench.settings.folds or n_folds, seed)
+        return [
+            Trial(case, "published", seed, rows, labels, None, published),
+            Trial(case, "honest", seed, rows, labels, self.bench.groups[in_cube], honest),
+        ]
 
     def accuracies(self, scores: pd.DataFrame, papers_mean: float) -> list[Row]:
         """A row for each case, and their mean, from the scores of one variant."""
@@ -84,15 +110,18 @@ class Cases:
 
     def by_seed(self, scores: pd.DataFrame) -> pd.DataFrame:
         """From the scores of one variant."""
-        columns = scores["protocol"] + ", seed " + scores["seed"].astype(str)
-        return scores.pivot_table("accuracy", "case", columns, sort=False)
+        scores = scores.sort_values("protocol", ascending=False, kind="stable")
+        runs = scores["protocol"] + ", seed " + scores["seed"].astype(str)
+        return scores.pivot_table("accuracy", runs.rename("run"), "case", sort=False)
 
     def notes(self, scores: pd.DataFrame) -> list[str]:
         """From the scores of one variant."""
         by_seed = scores[scores["protocol"] == "published"].groupby("seed")["accuracy"].mean()
         notes = [
-            f"Each figure is the mean over seeds {by_seed.index[0]} to {by_seed.index[-1]}. Under the paper's "
+            f"Each figure is the mean over seeds {self.seeds[0]} to {self.seeds[-1]}. Under the paper's "
             f"protocol one seed's mean accuracy runs from {by_seed.min():.4f} to {by_seed.max():.4f}."
+            if len(self.seeds) > 1
+            else f"Each figure is that of seed {self.seeds[0]} alone."
         ]
         if self.sampled:
             notes.append(

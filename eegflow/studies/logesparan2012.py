@@ -1,7 +1,6 @@
 """Logesparan et al. (2012): 65 features, each by itself in a threshold detector, with its cost."""
 
 import time
-import timeit
 import tomllib
 from collections.abc import Callable
 from functools import reduce
@@ -32,7 +31,7 @@ PAPER = pd.concat(
     for group, rows in _TABLES["groups"].items()
 ).rename_axis("feature")
 DECREASING = PAPER.index.isin(_TABLES["decreasing"])
-TIMED_EPOCHS = 512
+TIMED_EPOCHS, TIMINGS = 512, 7
 
 
 def detector_scores(values: np.ndarray, decreases: bool) -> np.ndarray:
@@ -68,16 +67,22 @@ def sweep_folds(bench: Bench) -> list[Sweep]:
     return sweeps
 
 
-def seconds(_: None, label: str) -> float:
-    """CPU time of one feature by itself, with its transform, on epochs of noise."""
+def seconds() -> pd.Series:
+    """CPU time of each feature by itself, with its transform, on epochs of noise.
+
+    The features take turns in one task, so that all meet the same machine and the same state of its allocator.
+    """
     sfreq = BANK.defaults.sfreq or 0
     epochs = np.random.default_rng(0).normal(0, 30, (TIMED_EPOCHS, 1, round(BANK.defaults.length * sfreq)))
-    bank = BANK.select(TRANSFORMS[label][1] if label in TRANSFORMS else [label])
+    banks = {label: BANK.select(TRANSFORMS[label][1] if label in TRANSFORMS else [label]) for label in PAPER.index}
 
-    def compute() -> None:
-        feature_of(label, dict(zip(bank.labels, np.moveaxis(bank.compute(epochs, sfreq), 2, 0), strict=True)))
+    def once(label: str) -> float:
+        started = time.thread_time()
+        values = np.moveaxis(banks[label].compute(epochs, sfreq), 2, 0)
+        feature_of(label, dict(zip(banks[label].labels, values, strict=True)))
+        return time.thread_time() - started
 
-    return min(timeit.repeat(compute, timer=time.thread_time, number=1, repeat=7))
+    return pd.DataFrame([list(map(once, PAPER.index)) for _ in range(TIMINGS)], columns=PAPER.index).min()
 
 
 def compared(measure: str, sweeps: tuple[Sweep, Sweep], of: Callable[[Sweep], np.ndarray]) -> pd.DataFrame:
@@ -104,13 +109,15 @@ def run(bench: Bench) -> Findings:
     folds = sweep_folds(bench)
     whole, (honest_point, honest_curve) = reduce(add, folds), held_out(folds)
     auc = compared("AUC", (whole, honest_curve), lambda sweep: sweep.auc)
-    cost = pd.Series(bench.map("timing the features", seconds, list(PAPER.index), None), PAPER.index)
+    cost = bench.client.submit(seconds, pure=False).result()
     cost /= cost.groupby(PAPER["group"]).transform("min")
     merit = auc.div(cost, axis=0).assign(paper=PAPER["merit"])
-    curves = trade_offs(whole, list(merit["published"].fillna(0).groupby(PAPER["group"], sort=False).idxmax()))
+    best = list(merit["published"].fillna(0).groupby(PAPER["group"], sort=False).idxmax())
+    curves, found = (trade_offs(whole, rate, best) for rate in (whole.sensitivity, whole.seizures_found))
     costs = PAPER[["group"]].assign(paper=PAPER["cost"], measured=cost)
     exhibits = [
         Exhibit("curves", "The best figure of merit in each group (Figure 2)", curves, "lines", "sensitivity"),
+        Exhibit("seizure-curves", "The same features, by whole seizures (Figure 2)", found, "lines", "seizures found"),
         Exhibit("auc", "Area under the sensitivity-specificity curve (Tables 2 to 5)", auc, "dots", "AUC"),
         Exhibit("merit", "Figure of merit: AUC over relative cost", merit, "dots", "figure of merit"),
         Exhibit("cost", "Cost, relative to the cheapest in the group", costs),
@@ -130,9 +137,9 @@ def run(bench: Bench) -> Findings:
     return Findings("AUC", rows, bench.cube.sizes["window"], False, PROTOCOLS, exhibits, notes)
 
 
-def trade_offs(sweep: Sweep, labels: list[str]) -> pd.DataFrame:
-    """Sensitivity against specificity, for these features and for noise."""
+def trade_offs(sweep: Sweep, rate: np.ndarray, labels: list[str]) -> pd.DataFrame:
+    """One of the sweep's rates against specificity, for these features and for noise."""
     specificity = pd.Index(np.linspace(0, 1, 101), name="specificity")
     places = {label: PAPER.index.get_loc(label) for label in labels} | {"noise": -1}
-    curves = {name: np.interp(specificity, sweep.specificity[at], sweep.sensitivity[at]) for name, at in places.items()}
+    curves = {name: np.interp(specificity, sweep.specificity[at], rate[at]) for name, at in places.items()}
     return pd.DataFrame(curves, specificity)

@@ -1,5 +1,7 @@
 """Miao et al. (2019): a pool of features with GVIX and principal components, mRMR, and an SVM."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import sklearn
@@ -26,9 +28,14 @@ PROTOCOLS = (
 )
 
 
-def answers_of(x: np.ndarray, y: np.ndarray, fold: Fold) -> np.ndarray:
+def decisions(x: np.ndarray, y: np.ndarray, fold: Fold) -> np.ndarray:
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):  # most of a small fit's time
-        return SVC(C=COST).fit(x[fold.train], y[fold.train]).predict(x[fold.test])
+        return SVC(C=COST).fit(x[fold.train], y[fold.train]).decision_function(x[fold.test])
+
+
+def hinge_loss(x: np.ndarray, y: np.ndarray, folds: list[Fold]) -> float:
+    """On the test sides. A count of errors would mostly tie, since there are only a handful."""
+    return sum(np.maximum(1 - np.where(y[f.test], 1, -1) * decisions(x, y, f), 0).sum() for f in folds)
 
 
 def candidates(pool: np.ndarray, y: np.ndarray, seen: np.ndarray) -> list[np.ndarray]:
@@ -60,8 +67,8 @@ def predict(shared: tuple[np.ndarray, np.ndarray, np.ndarray], trial: Trial) -> 
             subsets = {name: candidates(np.hstack([pool, components]), y, seen) for name, pool in pools.items()}
         inner = inner_folds(trial, fold.train)
         for name, choices in subsets.items():
-            right = [sum(np.sum(answers_of(x, y, part) == y[part.test]) for part in inner) for x in choices]
-            answers[name][fold.test] = answers_of(choices[np.argmax(right)], y, fold)
+            best = min(choices, key=partial(hinge_loss, y=y, folds=inner))
+            answers[name][fold.test] = decisions(best, y, fold) > 0
     return answers
 
 
@@ -69,7 +76,8 @@ def run(bench: Bench) -> Findings:
     cases = Cases(bench, PAPER)
     x, n_channels = bench.matrix(cases.sample), bench.cube.sizes["channel"]
     is_gvix = np.tile(bench.cube["type"].values == "gvix", n_channels)
-    scores = cases.cross_validate(predict, (x, inner_products(bench, cases.sample), is_gvix), FOLDS)
+    shared = x, inner_products(bench, cases.sample), is_gvix
+    scores, control = cases.cross_validate(predict, shared, FOLDS), cases.control(predict, shared, FOLDS, "with GVIX")
     whole, without = (scores[scores["variant"] == name] for name in ("with GVIX", "without GVIX"))
     by_case = cases.accuracies(whole, sum(PAPER.values()) / len(PAPER))
     rates = [mean_row(name, paper, whole, name) for name, paper in PAPERS_RATES.items()]
@@ -98,5 +106,5 @@ def run(bench: Bench) -> Findings:
         ),
         Exhibit("seeds", "Accuracy, seed by seed", cases.by_seed(whole)),
     ]
-    rows = [*by_case, *rates, mean_row("without GVIX", None, without)]
+    rows = [*by_case, *rates, control, mean_row("without GVIX", None, without)]
     return Findings("accuracy", rows, len(x), cases.on_papers_data, PROTOCOLS, exhibits, cases.notes(whole))

@@ -20,6 +20,7 @@ TITLE = "Molla et al. (2020)"
 DATA = "the whole Bonn set"
 
 FOLDS, SELECTED, HIDDEN_UNITS = 5, 16, 10
+PROPOSED = "network, selected features"
 PAPER = {"A-E": 1, "B-E": 1, "C-E": 0.999, "D-E": 0.986, "ACD-E": 0.9934, "BCD-E": 0.9925, "CD-E": 0.9949}
 PAPER |= {"ABCD-E": 0.9939, "AB-E": 1}
 PAPERS_MEANS = {  # its Table 3
@@ -64,8 +65,9 @@ def run(bench: Bench) -> Findings:
     x = bench.matrix(cases.sample)
     is_entropy = np.tile(bench.cube["family"].values == "entropy", bench.cube.sizes["channel"])
     scores = cases.cross_validate(predict, (x, is_entropy), FOLDS)
+    control = cases.control(predict, (x, is_entropy), FOLDS, PROPOSED)
     variants = dict(list(scores.groupby("variant")))
-    network = variants["network, selected features"]
+    network = variants[PROPOSED]
     by_case = cases.accuracies(network, PAPERS_MEANS["selected features"]["network"])
     by_variant = [
         mean_row(f"{name}, {subset}", paper, variants[f"{name}, {subset}"])
@@ -89,5 +91,5 @@ def run(bench: Bench) -> Findings:
         ),
         Exhibit("seeds", "The network, seed by seed", cases.by_seed(network)),
     ]
-    rows = by_case + rates + by_variant
+    rows = [*by_case, *rates, control, *by_variant]
     return Findings("accuracy", rows, len(x), cases.on_papers_data, PROTOCOLS, exhibits, cases.notes(network))

@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
@@ -91,6 +91,7 @@ def run_study(paper: str, source: Location, workspace: Location, **options: Any)
         bench = Bench(cube, space.url, settings, client)
         findings = module.run(bench)
 
+    findings = replace(findings, protocols=f"{findings.protocols} Honest folds keep each {bench.unit} whole.")
     subjects = set(cube["subject"].values)
     facts = {
         "sources": ingested.sources,

@@ -12,9 +12,9 @@ from eegflow.learn.backward import BackwardElimination
 from eegflow.learn.classifiers import CLASSIFIERS, seizure_scores, svm
 from eegflow.learn.folds import Fold, stratified_folds
 from eegflow.learn.metrics import window_metrics
-from eegflow.learn.pipeline import fit_fold, make_pipeline
+from eegflow.learn.pipeline import make_pipeline
 from eegflow.learn.recipe import Recipe
-from eegflow.learn.variance import Standardiser
+from eegflow.learn.variance import Standardiser, VarianceFilter
 from eegflow.report.findings import PROTOCOLS as BOTH
 from eegflow.report.findings import Exhibit, Findings, Row, comparison
 from eegflow.store.tables import recordings, seizures
@@ -25,13 +25,13 @@ TITLE = "Zhang et al. (2018)"
 DATA = "993 windows of TUSZ's release of 2017"
 STEP = 1.0  # the sample is drawn from these windows
 PROTOCOLS = (
-    "Published: features are selected on all windows, and then the classifier is cross-validated over windows. "
+    "Published: features are scaled and selected on all windows, and the classifier is cross-validated over windows. "
     "Honest: all three selectors run on each training side. Rows are balanced accuracies unless they say otherwise."
 )
 
 FOLDS, HORIZONS, SIZES = 10, (0, 5, 10), (0.8, 0.9, 1.0, 1.1, 1.2)
-PAPERS_TYPES = (0.4948, 0.5020, 0.4980, 0.4935, 0.5023, 0.5610, 0.5020, 0.5130, 0.5535, 0.4957, 0.5875, 0.5668)
-PAPERS_TYPES += (0.5303, 0.6015, 0.5351, 0.5555, 0.5875, 0.5758, 0.5609, 0.5693, 0.5957, 0.5576, 0.5365, 0.5000)
+PAPERS_TYPES = [0.4948, 0.5020, 0.4980, 0.4935, 0.5023, 0.5610, 0.5020, 0.5130, 0.5535, 0.4957, 0.5875, 0.5668]
+PAPERS_TYPES += [0.5303, 0.6015, 0.5351, 0.5555, 0.5875, 0.5758, 0.5609, 0.5693, 0.5957, 0.5576, 0.5365, 0.5000]
 PAPER = {
     "BackFS from 200": 0.9961,
     "BackFS from 240": 0.9937,
@@ -87,9 +87,10 @@ def select(shared: tuple[Sample, Recipe], job: Selection) -> dict[str, np.ndarra
     # The paper reports the very cross-validation that BackFS maximises.
     splits = FOLDS if job.fold else [(fold.train, fold.test) for fold in sample.folds["published"]]
     for size in job.refined:
-        columns = np.sort(order[:size])
+        # Most candidates tie, and the first of them leaves. In the cube's order, only the last channels would stay.
+        columns = order[:size][::-1]
         backfs = BackwardElimination(svm(recipe), cv=splits).fit(Standardiser().fit_transform(x[:, columns]), labels)
-        chosen[f"BackFS from {size}"] = columns[backfs.support_]
+        chosen[f"BackFS from {size}"] = np.sort(columns[backfs.support_])
     return chosen
 
 
@@ -97,7 +98,10 @@ def cross_validate(sample: Sample, job: tuple[Recipe, str, list[np.ndarray]]) ->
     recipe, protocol, columns = job
     scores = np.zeros(len(sample.labels))
     for fold, selected in zip(sample.folds[protocol], columns, strict=True):
-        scores[fold.test] = fit_fold(recipe, sample.x, sample.labels, fold, selected).scores
+        x = sample.x[:, selected]
+        x = Standardiser().fit(x[fold.train] if protocol == "honest" else x).transform(x)  # as BackFS saw them
+        classifier = CLASSIFIERS[recipe.classifier](recipe).fit(x[fold.train], sample.labels[fold.train])
+        scores[fold.test] = seizure_scores(classifier, x[fold.test])
     return window_metrics(sample.labels, scores)
 
 
@@ -160,6 +164,11 @@ def run(bench: Bench) -> Findings:
     period = periods(bench.cube, seizures(bench.workspace), durations)
     sample, sizes = sample_of(bench, period, None), sorted({round(keep * share) for share in SIZES})
     notes = [f"Detection has {sample.labels.sum()} seizure and {(~sample.labels).sum()} background windows."]
+    left = VarianceFilter(Recipe.of_paper().variance_percentile).fit(sample.x).support_.sum()
+    if left < max(sizes):
+        notes.append(
+            f"VarA leaves only {left} features, so iRFE to more than that removes none; --keep sets the sizes."
+        )
 
     metrics, columns = experiment(bench, "detection", sample, sizes, sizes, list(CLASSIFIERS))
     final = f"BackFS from {keep}"
@@ -187,7 +196,7 @@ def run(bench: Bench) -> Findings:
     by_channel = channel_counts(bench, columns)
     sides = by_channel["published"].groupby(hemisphere).sum()
     notes.append(
-        f"On all windows BackFS keeps {len(columns['published'][0])} features, {sides.get('left', 0):.0f} on the left "
+        f"Kept by BackFS on all windows: {len(columns['published'][0])}, {sides.get('left', 0):.0f} on the left "
         f"and {sides.get('right', 0):.0f} on the right. The paper's keeps 170: 88 and 82."
     )
     axis = "balanced accuracy"

@@ -9,14 +9,19 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from sklearn.decomposition import PCA
 
+import eegflow
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.corpora.simulate import write_corpus
 from eegflow.features import get_bank
-from eegflow.learn.folds import Fold
-from eegflow.studies import miao2019, molla2020
-from eegflow.studies.cases import Trial
+from eegflow.learn.folds import Fold, stratified_folds
+from eegflow.learn.recipe import Recipe
+from eegflow.options.study import StudyOptions
+from eegflow.studies import boonyakitanont2020, miao2019, molla2020, zhang2018
+from eegflow.studies.bench import Bench
+from eegflow.studies.cases import Cases, Trial
 from eegflow.studies.components import principal_components
 from eegflow.studies.logesparan2012 import PAPER, detector_scores, sweep_recording
 from eegflow.studies.run import _csv, run_study
@@ -78,8 +83,8 @@ def test_bonn_gives_the_cases_whose_sets_are_there(study, bonn, paper, windows, 
         again = study(paper, bonn, seeds=2)[0]
         assert again.facts["windows_added"] == 0
         once, twice = (run.findings.exhibits[-1].table for run in (result, again))
-        pd.testing.assert_frame_equal(twice[once.columns], once)
-        assert again.table.loc["D-E"].iloc[2] == pytest.approx(twice.loc["D-E"].filter(like="honest").mean())
+        pd.testing.assert_frame_equal(twice.loc[once.index], once)
+        assert again.table.loc["D-E"].iloc[2] == pytest.approx(twice["D-E"].filter(like="honest").mean())
 
 
 @pytest.mark.parametrize("paper", ["molla2020", "miao2019"])
@@ -106,6 +111,16 @@ def test_zhang(study, corpus):
     assert page.count("<img") == 7 and "not the paper&#39;s data, so it is not a reproduction" in page
 
 
+def test_backfs_on_all_windows_scores_what_it_maximised_and_favours_no_place():
+    x, labels = np.random.default_rng(0).normal(size=(40, 400)), np.arange(40) % 2 == 0
+    sample, recipe = zhang2018.Sample(x, labels, {"published": stratified_folds(labels, 4)}), Recipe.of_paper()
+    job = zhang2018.Selection(None, [40], [40])
+    chosen = zhang2018.select((sample, recipe), job)["BackFS from 40"]
+    assert zhang2018.cross_validate(sample, (recipe, "published", [chosen] * 4))["balanced_accuracy"] == 1
+    mirrored = zhang2018.select((zhang2018.Sample(x[:, ::-1], labels, sample.folds), recipe), job)
+    assert sorted(399 - mirrored["BackFS from 40"]) == list(chosen)
+
+
 def test_boonyakitanont(study, corpus):
     result, rows, _ = study("boonyakitanont2020", corpus, montage=PAIRS + ",FZ-CZ", step=4)
     assert len(rows) == 1 + 2 * 76
@@ -130,14 +145,16 @@ def test_logesparan_on_recordings_long_enough_for_its_history(study, corpus):
 def test_relative_power_finds_a_rhythm_in_its_band_and_a_gap_restarts_its_history():
     epochs = np.random.default_rng(0).normal(0, 20, (400, 2, 400))
     labels, onsets = (np.arange(400) >= 300) & (np.arange(400) < 320), np.arange(400) * 2.0
-    epochs[labels, 1] += 60 * np.sin(2 * np.pi * 18 * np.arange(400) / 200)
+    # This phase mirrors smoothly at an epoch's edges. Any other leaks into a5.
+    epochs[labels, 1] += 60 * np.cos(2 * np.pi * 18 * np.arange(0.5, 400) / 200)
     stored = da.from_array(get_bank("logesparan2012").compute(epochs, 200))
 
     def auc(onsets):
         return pd.Series(sweep_recording((stored, 0), (slice(0, 400), onsets, labels)).auc[:-1], PAPER.index)
 
     unbroken, broken = auc(onsets), auc(onsets + 60 * (onsets >= 500))
-    assert unbroken["relative_power.d3"] > 0.9 and unbroken["relative_power.a5"] < 0.7
+    # Not 1: until the rhythm sets the peak, background epochs come as near to the peak as its own do.
+    assert unbroken["relative_power.d3"] > 0.8 and unbroken["relative_power.a5"] < 0.7
     assert np.isnan(broken["relative_power.d3"]) and np.isfinite(broken["relative_variation.d3"])
 
 
@@ -159,6 +176,41 @@ def test_only_the_published_protocol_sees_the_labels_of_the_test_side(module):
     flipped = labels ^ (rows >= 30)
     np.testing.assert_array_equal(answers("honest", labels), answers("honest", flipped))
     assert not np.array_equal(answers("published", labels), answers("published", flipped))
+
+
+def test_the_control_shows_what_overlapping_frames_leak(client):
+    segments = np.repeat([f"bonn/{letter}{number:03}" for letter in "ZS" for number in range(60)], 3)
+    columns = {"recording": segments, "subject": [""] * 360, "corpus": ["bonn"] * 360, "seizure": np.arange(360) // 180}
+    cube = xr.Dataset(coords={name: ("window", values) for name, values in columns.items()})
+
+    def recall(segments, trial):
+        """Knows a segment's label if it was trained on one of its frames, and nothing else."""
+        answers = np.zeros(len(segments))
+        for fold in trial.folds:
+            answers[fold.test] = np.isin(segments[fold.test], segments[fold.train][trial.labels[fold.train]])
+        return {"recall": answers, "real labels": np.arange(360) // 180}
+
+    cases = Cases(Bench(cube, "", StudyOptions(seeds=2), client), {"A-E": 1})
+    control = cases.control(recall, segments, 5, "recall")
+    assert control.published > 0.95 and control.honest == 0.5
+    assert cases.control(recall, segments, 5, "real labels").published == pytest.approx(0.5, abs=0.1)
+
+
+def test_only_the_48_whole_recordings_are_boonyakitanonts_data():
+    names = np.array([f"chbmit/chb{name[:2]}/chb{name}" for name in boonyakitanont2020.TABLE_5.split()], object)
+    assert len(set(names)) == 48 and boonyakitanont2020.is_papers_data(np.repeat(names, 5585))
+    assert not boonyakitanont2020.is_papers_data(np.repeat(names, 60))
+    assert not boonyakitanont2020.is_papers_data(np.repeat(np.r_[names[1:], ["chbmit/chb01/chb01_03"]], 5585))
+
+
+def test_joined_banks_serve_the_main_job(bonn, client, tmp_path):
+    cluster = {"scheduler": client.scheduler.address}
+    eegflow.ingest(bonn, tmp_path, **cluster)
+    cube = eegflow.extract(tmp_path, bank="molla2020+miao2019", **cluster)
+    assert (cube.attrs["length"], cube.attrs["step"]) == (10, 5)
+    # Both have the fluctuation index of the window; that of a wavelet band is of its signal or of its coefficients.
+    assert cube.sizes["feature"] == 42 + 49 - 1
+    assert eegflow.evaluate(cube, selector="mrmr", keep=5, folds=2, **cluster).auroc > 0.9
 
 
 def test_components_from_inner_products_are_scikit_learns():
@@ -188,7 +240,7 @@ def test_what_cannot_be_studied_gets_a_clear_error(study, bonn, corpus, tmp_path
 def test_the_command_on_the_real_bonn_set(data, client, tmp_path):
     for letter in "ZS":
         (tmp_path / "bonn" / letter).mkdir(parents=True)
-        for file in sorted((data / "bonn").rglob(f"{letter}0*.txt"))[:8]:
+        for file in sorted((data / "bonn").rglob(f"{letter}0*.txt"))[:20]:
             (tmp_path / "bonn" / letter / file.name).write_bytes(file.read_bytes())
     program = [sys.executable, "-c", "from eegflow.cli import main; main()"]
     flags = ["--seeds", "1", "--folds", "2", "--json", "--scheduler", client.scheduler.address]
