@@ -1,12 +1,14 @@
 """`eegflow evaluate` on a simulated cube of 2794 features, with two workers of 1.5 GB: time, memory and recovery.
 
 The cube is Gaussian noise in which 20 features rise by half a standard deviation during seizures. It is compared with
-one of a tenth of the rows, for which the workers are told to keep nothing, since they could keep all of it.
-`--rows 500000` is the size of TUSZ, and needs 5 GB of disk.
+one of a tenth of the rows, under the same flags. By default that favours the small cube, which stays in the workers'
+memory; with `--no-cache` both are read from the store in every pass. `--rows 500000` is the size of TUSZ, and needs
+5 GB of disk and as much scratch space. Peak memory is Linux's own count for each process.
 """
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,6 +25,11 @@ from eegflow import open_cube
 PLANTED = np.sort(np.random.default_rng(0).choice(2794, 20, replace=False))
 
 
+def peak_memory(process: psutil.Process) -> int:
+    found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
 def run(folder: Path, n_rows: int, cache: bool) -> float:
     workspace = folder / f"rows-{n_rows}"
     if not workspace.exists():
@@ -34,11 +41,11 @@ def run(folder: Path, n_rows: int, cache: bool) -> float:
     with tempfile.TemporaryFile() as output:
         client = psutil.Popen([Path(sys.executable).with_name("eegflow"), "evaluate", workspace, *flags], stdout=output)
         while client.poll() is None:
-            with suppress(psutil.Error):
+            with suppress(psutil.Error, OSError):
                 for process in client, *client.children(recursive=True):
-                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss)
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), peak_memory(process))
                     cpu[process.pid] = sum(process.cpu_times()[:2])
-            time.sleep(0.1)
+            time.sleep(0.5)
         seconds = time.monotonic() - started
         if client.returncode:
             raise subprocess.CalledProcessError(client.returncode, client.args)
@@ -62,13 +69,12 @@ def run(folder: Path, n_rows: int, cache: bool) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=100_000)
-    parser.add_argument("--no-cache", action="store_true", help="keep nothing of the large cube either")
+    parser.add_argument("--no-cache", action="store_true", help="read the store in every pass")
     parser.add_argument("--folder", type=Path, help="keep the cubes here, and reuse them")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
-        small = run(folder, arguments.rows // 10, cache=False)
-        large = run(folder, arguments.rows, cache=not arguments.no_cache)
+        small, large = (run(folder, rows, not arguments.no_cache) for rows in (arguments.rows // 10, arguments.rows))
     print(f"ten times the rows take {large / small:.1f} times as long (target: at most 12)")
 
 

@@ -4,8 +4,10 @@ Each fit is ordinary sequential code in a thread of its own. When all have asked
 them all, so five folds cost the reading of one.
 """
 
+import ctypes
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar
@@ -55,6 +57,7 @@ def in_lockstep(stream: Stream, fits: Sequence[Callable[[Source], T]], after_pas
                     turn.outcome.result()  # raises what the fit raised
                 else:
                     asked[turn] = jobs
+            _release_freed_memory()
             if running := [turn for turn in running if turn in asked]:
                 totals = stream.run([job for turn in running for job in asked[turn]])
                 for turn in running:
@@ -64,3 +67,9 @@ def in_lockstep(stream: Stream, fits: Sequence[Callable[[Source], T]], after_pas
         for turn in turns:  # after a failure or Ctrl-C, each thread ends at its next request
             turn.replies.put(None)
     return [turn.outcome.result() for turn in turns]
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what each thread has freed for that thread, so every fit would hold on to its largest matrices."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, cho_factor, cho_solve
+from scipy.linalg import LinAlgError, blas, cho_factor, cho_solve, lapack
 from scipy.special import expit
 
 from eegflow.learn.inputs import Matrix, take_columns
@@ -55,8 +55,14 @@ class _Gram:
             blas.get_blas_funcs("syrk", [rows])(1.0, rows.T, beta=1.0, c=self._matrix, lower=True, overwrite_c=True)
         return self._matrix
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_matrix": self.matrix(), "_waiting": []}  # sums travel, rows do not
+    def __getstate__(self) -> tuple[int, np.ndarray]:
+        """Only the triangle travels."""
+        matrix = self.matrix()
+        return len(matrix), lapack.get_lapack_funcs("trttp", [matrix])(matrix, uplo="L")[0]
+
+    def __setstate__(self, state: tuple[int, np.ndarray]) -> None:
+        size, packed = state
+        self._matrix, self._waiting = lapack.get_lapack_funcs("tpttr", [packed])(size, packed, uplo="L")[0], []
 
     def __add__(self, other: "_Gram") -> "_Gram":
         total = object.__new__(_Gram)
@@ -152,7 +158,8 @@ class NewtonSolver:
         pull = (self._hessian @ gone + gone @ self._hessian)[kept]  # only the lower triangle is held
         self._x, self._ridge = take_columns(self._x, kept[:-1]), self._ridge[kept]
         self._factor = None
-        self._use(self._hessian.T[np.ix_(kept, kept)].T)
+        self._hessian = self._hessian.T[np.ix_(kept, kept)].T
+        self._use(self._hessian)
         self._weights = self._weights[kept] + self._divide(pull)
 
     def solve(self) -> np.ndarray:

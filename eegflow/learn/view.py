@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, Self
@@ -102,18 +103,22 @@ class _Reduction:
         self.columns = view.columns
         self._form = view.dtype, view.center, view.gain
         self._add = add
-        self._whole: Sequence[np.ndarray] = (view.rows, *per_row)
-        self._blocks: dict[int, list[np.ndarray]] = {}
+        self._per_row: Sequence[np.ndarray] = (view.rows, *per_row)
+        self._blocks: dict[int, tuple[int, int]] = {}  # a block's first row → its range in those arrays
 
     def for_spans(self, spans: Sequence[tuple[int, int]]) -> "_Reduction":
-        part = object.__new__(_Reduction)
-        vars(part).update(vars(self), _whole=(), _blocks={})
-        rows, *per_row = self._whole
-        for (start, _), (first, stop) in zip(spans, np.searchsorted(rows, spans), strict=True):
-            if first < stop:
-                inside = rows[first:stop] - start
-                inside = inside.astype(np.min_scalar_type(inside[-1]))
-                part._blocks[start] = [inside, *(values[first:stop] for values in per_row)]
+        """The blocks share their arrays, because each array is a frame of its own on the network."""
+        rows, *per_row = self._per_row
+        starts = np.array(spans)[:, 0]
+        firsts, stops = np.searchsorted(rows, spans).T
+        counts = stops - firsts
+        ends = np.cumsum(counts)
+        chosen = np.arange(ends[-1]) + np.repeat(stops - ends, counts)
+        inside = rows[chosen] - np.repeat(starts, counts)
+        part = copy(self)
+        part._per_row = inside.astype(np.min_scalar_type(inside.max(initial=0))), *(each[chosen] for each in per_row)
+        ranges = zip(starts.tolist(), counts.tolist(), ends.tolist(), strict=True)
+        part._blocks = {start: (end - count, end) for start, count, end in ranges if count}
         return part
 
     def wants(self, start: int) -> bool:
@@ -123,10 +128,10 @@ class _Reduction:
         least, center, gain = self._form
         dtype = np.promote_types(least, values.dtype)
         positions = positions.astype(np.uint32)  # spares numba the test for negative indices
-        n_rows = len(self._blocks[start][0])
-        at_once = max(1, min(n_rows, MOST_VALUES_AT_ONCE // len(positions)))
-        for first in range(0, n_rows, at_once):
-            rows, *per_row = (array[first : first + at_once] for array in self._blocks[start])
+        begin, end = self._blocks[start]
+        at_once = max(1, MOST_VALUES_AT_ONCE // len(positions))
+        for first in range(begin, end, at_once):
+            rows, *per_row = (array[first : min(first + at_once, end)] for array in self._per_row)
             taken = _scratch((len(rows), len(positions)), dtype)
             if center is None or gain is None:
                 take(values, rows.astype(np.intp), positions, taken)

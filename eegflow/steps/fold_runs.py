@@ -83,7 +83,8 @@ def rows_of(folds: Sequence[Fold]) -> np.ndarray:
 def _fit(
     recipe: Recipe, fold: Fold, selected: Any, groups: Any, x: Any, rows: np.ndarray, labels: np.ndarray
 ) -> FoldResult:
-    keep_freed_memory()
+    if not isinstance(x, View):  # a streamed fit runs in the client
+        keep_freed_memory()
     inside = Fold(fold.name, np.searchsorted(rows, fold.train), np.searchsorted(rows, fold.test))
     return fit_fold(_for_input(recipe, x), x, labels, inside, selected, groups)
 
