@@ -35,6 +35,8 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
     The work grows with rows × features³, so of more than `max_samples` rows a stratified sample is used, with a
     warning. For Dask input only that sample is gathered.
 
+    Of tied candidates the first column leaves, as in scikit-learn, so on few rows put the weakest columns first.
+
     `removed_` lists the features as they left, and `scores_` the score after each.
     """
 
@@ -99,6 +101,17 @@ class BackwardElimination(MetaEstimatorMixin, Selector):
         tags.input_tags.allow_nan = get_tags(own_version(self.estimator)).input_tags.allow_nan
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class WeakestFirstElimination(BackwardElimination):
+    """For the pipeline's samples, on which most candidates tie: by position, only the last channels would survive."""
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        weights = clone(own_version(self.estimator)).fit(X, y).coef_
+        order = np.argsort(np.square(weights).sum(axis=0), kind="stable")
+        super().fit(np.asarray(X)[:, order], y, groups)
+        self.removed_, self.support_ = order[self.removed_], self.support_[np.argsort(order)]
+        return self
 
 
 def _eliminate(

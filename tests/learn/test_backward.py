@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 
 from eegflow.learn import BackwardElimination, LinearSVM
+from eegflow.learn.backward import WeakestFirstElimination
 from eegflow.learn.leave_out import margins_without_each
 from tests.learn.problems import converged_svc, problem
 
@@ -73,3 +74,11 @@ def test_says_when_it_samples():
 def test_groups_of_another_length_are_refused():
     with pytest.raises(ValueError, match="inconsistent numbers"):
         BackwardElimination().fit(*problem(40, 3), groups=np.arange(50))
+
+
+def test_the_pipelines_version_breaks_ties_by_weight_not_by_position():
+    y = np.arange(60) % 2
+    x = y[:, None] * np.array([2.0, 3, 1, 1.5]) + 0.01 * np.random.default_rng(0).standard_normal((60, 4))
+    assert BackwardElimination(cv=3).fit(x, y).removed_.tolist() == [0, 1, 2]
+    found = WeakestFirstElimination(cv=3).fit(x, y)
+    assert (found.removed_.tolist(), found.get_support(indices=True).tolist()) == ([2, 3, 0], [1])
