@@ -11,6 +11,7 @@ import pandas as pd
 from eegflow.learn.event_scores import describe
 from eegflow.learn.metrics import METRICS, THRESHOLD, intervals, window_metrics
 
+SELECTION_SUFFIX = "-selection"  # ends the name of a bank that was chosen with labels in sight
 SUMMARY_ROWS = {
     "sensitivity": "sensitivity",
     "specificity": "specificity",
@@ -75,7 +76,7 @@ class Evaluation:
         honest = f"; honest AUROC {self.honest.auroc:.3f}" if self.honest else ""
         return (
             f"<Evaluation, {self.protocol}: AUROC {self.auroc:.3f}, balanced accuracy {self.balanced_accuracy:.3f} "
-            f"on {self.n_windows} windows of {self.n_subjects} subjects{honest}>"
+            f"on {self.n_windows} windows of {_count(self.n_subjects, 'subject')}{honest}>"
         )
 
     def _scores_by(self, column: str) -> pd.DataFrame:
@@ -114,7 +115,8 @@ class Evaluation:
         positive = "seizure" if self.task == "detection" else "pre-seizure"
         lines = [
             f"{self.protocol} {self.task}: {self.n_windows:,} windows ({self.n_positive:,} {positive}) of "
-            f"{self.n_subjects:,} subjects, {self.n_features:,} features, {len(self.folds)} folds"
+            f"{_count(self.n_subjects, 'subject')}, {_count(self.n_features, 'feature')}, "
+            f"{_count(len(self.folds), 'fold')}"
         ]
         columns = [self, self.honest] if self.honest else [self]
         lines.append(" " * 21 + "".join(f"{result.protocol + ' (95 % interval)':32}" for result in columns))
@@ -158,6 +160,10 @@ class Evaluation:
             }
             | {name: self[name] for name in rest}
         )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _plain(value: Any) -> Any:

@@ -15,7 +15,7 @@ from distributed import Client
 import eegflow
 from eegflow.core.errors import unknown_choice
 from eegflow.learn.classifiers import CLASSIFIERS
-from eegflow.learn.evaluation import Evaluation, FoldSummary
+from eegflow.learn.evaluation import SELECTION_SUFFIX, Evaluation, FoldSummary
 from eegflow.learn.folds import Fold, has_both_classes
 from eegflow.learn.pipeline import FoldResult
 from eegflow.learn.selectors import SELECTORS
@@ -31,6 +31,7 @@ from eegflow.steps.protocols import Plan, check_training_sides, plan_folds, subj
 FoldRunner = Callable[[xr.Dataset, np.ndarray, Sequence[Fold], EvaluateOptions, Client], list[FoldResult]]
 FOLD_RUNNERS: dict[str, FoldRunner] = dict.fromkeys(CLASSIFIERS, run_pipeline) | {"detector": run_detector}
 
+FEWEST_SUBJECTS_TO_RESAMPLE = 8
 LIBRARIES = "numpy", "scipy", "scikit-learn", "numba", "dask", "xarray"
 
 
@@ -55,11 +56,11 @@ def evaluate(cube: xr.Dataset, **options: Any) -> Evaluation:
 
 def evaluate_workspace(workspace: Any, cube: str | None = None, **options: Any) -> Evaluation:
     """Evaluate a workspace's cube, and save the result beside it."""
-    from eegflow.steps.results import save_evaluation
-
     check_choices(EvaluateOptions.parse(options))
     opened = eegflow.open_cube(workspace, cube)
     result = evaluate(opened, **options)
+    from eegflow.steps.results import save_evaluation  # its plotting libraries would add to the fits' peak memory
+
     save_evaluation(workspace, opened, result)
     return result
 
@@ -85,6 +86,11 @@ def _planned(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) ->
     check_training_sides(plan, shuffled.labels)
     if settings.shuffle_labels:
         plan.notes.insert(0, "The labels were shuffled: a score above chance shows a leak.")
+    if SELECTION_SUFFIX in json.loads(cube.attrs.get("bank", "{}")).get("name", ""):
+        plan.notes.append(
+            "This cube's features are an earlier evaluation's selection. "
+            "If that evaluation saw any of these people, the scores are inflated."
+        )
     return shuffled, plan
 
 
@@ -109,7 +115,10 @@ def _evaluated(
         recipe = recipe_for(settings, len(rows_of(plan.folds)), n_features)
         repeat |= {"rfe_step": recipe.rfe_step} | ({} if settings.protocol == "published" else {"c": recipe.c})
     events = event_scores(cube, labelled.labels, plan.folds, results, settings)
-    plan.notes += events["notes"] if events else []
+    notes = [*plan.notes, *(events["notes"] if events else []), *_one_class_notes(plan, labelled)]
+    notes += [note for result in results for note in result.notes]
+    if 1 < (n_subjects := windows["subject"].nunique()) < FEWEST_SUBJECTS_TO_RESAMPLE:
+        notes.append(f"The intervals come from only {n_subjects} subjects, and are likely too narrow.")
     return Evaluation(
         events=events,
         protocol=settings.protocol,
@@ -122,9 +131,7 @@ def _evaluated(
         channels=[str(name) for name in cube["channel"].to_numpy()],
         features=[str(name) for name in cube["feature"].to_numpy()],
         left_out=labelled.left_out,
-        notes=list(
-            dict.fromkeys([*plan.notes, *_one_class_notes(plan, labelled), *(n for r in results for n in r.notes)])
-        ),
+        notes=list(dict.fromkeys(notes)),
         settings=repeat,
         versions={"eegflow": eegflow.__version__, "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},

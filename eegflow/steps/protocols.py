@@ -146,10 +146,10 @@ def _personal(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -
         if not own:
             too_few.append(str(subject))
     causes = {
-        "their recordings cannot be ordered in time": unordered,
-        "they lack two seizures with background between them": too_few,
+        "the recordings cannot be ordered in time": unordered,
+        "fewer than two seizures with background between them": too_few,
     }
-    refusals = [f"{_some(subjects)}: {cause}" for cause, subjects in causes.items() if subjects]
+    refusals = [f"{_some(subjects)} ({cause})" for cause, subjects in causes.items() if subjects]
     if not folds:
         raise EegflowError(f"the personal protocol is refused for {'; and for '.join(refusals)}")
     return Plan(folds, [f"Not evaluated: {refusal}." for refusal in refusals])

@@ -8,8 +8,9 @@ import xarray as xr
 
 from eegflow.core.errors import EegflowError
 from eegflow.features import Bank
-from eegflow.learn.evaluation import Evaluation
+from eegflow.learn.evaluation import SELECTION_SUFFIX, Evaluation
 from eegflow.report.evaluation import evaluation_report
+from eegflow.signals.montage import CUSTOM
 from eegflow.steps.protocols import subjects_of
 from eegflow.store.workspace import Workspace
 
@@ -23,8 +24,7 @@ def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> Non
     files = {"windows.parquet": windows.to_parquet(index=False)}
     if selection := result.selection:
         try:
-            bank = Bank.from_dict(json.loads(cube.attrs["bank"])).select_cells(selection)
-            files["selection.toml"] = bank.to_toml().encode()
+            files["selection.toml"] = _bank_for_selection(cube).select_cells(selection).to_toml().encode()
         except EegflowError as error:  # as when a user's feature is not installed here; the scores still stand
             result.notes.append(f"The selection was not saved as a bank: {error}")
     try:
@@ -35,3 +35,13 @@ def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> Non
     files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
     folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
     result.saved = {name: f"{folder}/{name}" for name in files}
+
+
+def _bank_for_selection(cube: xr.Dataset) -> Bank:
+    """The cube's bank, with the cube's signal settings as its defaults: the selection holds only for those."""
+    saved, settings = json.loads(cube.attrs["bank"]), json.loads(cube.attrs["settings"])
+    defaults = {key: settings[key] for key in saved["defaults"]}
+    if settings["montage"] == CUSTOM:
+        defaults["montage"] = ",".join(settings["channels"])
+    name = saved["name"].removesuffix(SELECTION_SUFFIX) + SELECTION_SUFFIX
+    return Bank.from_dict(saved | {"name": name, "defaults": defaults})

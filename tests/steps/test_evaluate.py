@@ -8,6 +8,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 import eegflow
 from benchmarks.simulated_cube import planted_noise, write_cube
 from eegflow.core.errors import EegflowError, UsageError
+from eegflow.corpora.simulate import write_corpus
 from eegflow.features import get_bank
 from eegflow.steps import fold_runs
 from eegflow.steps.evaluate import evaluate, evaluate_workspace
@@ -94,6 +95,35 @@ def test_knowing_the_patient_does_not_help():
     assert result.honest.auroc == pytest.approx(0.5, abs=0.12)
 
 
+def test_intervals_from_few_subjects_are_flagged():
+    assert any(
+        "only 3 subjects, and are likely too narrow" in note for note in evaluate(planted_cube(3), keep=20).notes
+    )
+    assert evaluate(planted_cube(), keep=20).notes == []
+
+
+@pytest.mark.parametrize(
+    ("options", "n_windows"),
+    [
+        ({"protocol": "official"}, 120),
+        ({"protocol": "cross-corpus"}, 400),
+        ({"task": "prediction", "horizon": 10, "preseizure": 30, "gap": 0}, 243),
+    ],
+)
+def test_the_other_protocols_and_prediction_run_to_a_score(options, n_windows):
+    place = np.arange(400) % 15
+    cube = planted_cube(
+        split=np.repeat(["train", "eval"], [280, 120]),
+        corpus=np.repeat(["tusz", "siena"], [280, 120]),
+        to_seizure=np.maximum(9 - place, 0) * 10.0,
+        since_seizure=place * 10.0,
+    )
+    cube["features"].values[(place >= 6) & (place <= 8), 2, 0] += 3  # 10 to 30 s before each onset
+    result = evaluate(cube, keep=2, **options)
+    assert result.n_windows == n_windows
+    assert result.auroc > 0.85
+
+
 def test_takes_a_plain_table_of_features():
     cube = planted_cube().isel(channel=1).drop_vars("feature")
     assert evaluate(cube, keep=1).frequency.to_numpy().argmax() == 2
@@ -136,3 +166,18 @@ def test_a_workspace_keeps_the_result_and_the_selection_as_a_bank(tmp_path):
     assert bank.labels == tuple(cube["feature"].values[[3, 40]])
     values = bank.compute(np.random.default_rng(0).standard_normal((1, 2, 2500)), 250, list(cube["channel"].values))
     assert np.isfinite(values[0]).tolist() == [[True, False], [False, True]]
+
+
+def test_a_selection_is_extracted_as_it_was_chosen_and_its_scores_are_flagged(tmp_path):
+    eegflow.ingest(
+        write_corpus(tmp_path / "corpus", subjects=3, recordings=1, duration=60), workspace := tmp_path / "w"
+    )
+    whole = eegflow.extract(workspace, length=4, notch=60, montage="C3-P3,C4-P4")
+    first = evaluate_workspace(workspace, keep=5, rfe_step=0.5)
+    chosen = eegflow.extract(workspace, cube="chosen", bank=first.saved["selection.toml"])
+    assert chosen.attrs["settings"] == whole.attrs["settings"]
+    for feature, channels in first.selection.items():
+        expected = whole["features"].sel(feature=feature).where(whole["channel"].isin(channels))
+        np.testing.assert_array_equal(chosen["features"].sel(feature=feature), expected)
+    flagged = [any("inflated" in note for note in result.notes) for result in (first, evaluate(chosen))]
+    assert flagged == [False, True]

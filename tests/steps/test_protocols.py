@@ -103,6 +103,6 @@ def test_personal_folds_follow_the_clock_not_the_cube():
     for fold in plan.folds:
         assert len(people(cube, np.r_[fold.train, fold.test])) == 1
         assert time[fold.train].max() < time[fold.test].min()
-    assert "s02: their recordings cannot be ordered" in plan.notes[0]
+    assert "s02 (the recordings cannot be ordered" in plan.notes[0]
     with pytest.raises(EegflowError, match=r"refused for s02.*cannot be ordered"):
         planned(cube, protocol="personal", test_on="s02")
