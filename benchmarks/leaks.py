@@ -35,6 +35,11 @@ def cases(workspace: str | None) -> Iterator[tuple[str, xr.Dataset, dict[str, An
         yield "Real EEG", eegflow.open_cube(workspace), {}
 
 
+def describe(result: Any) -> str:
+    low, high = result.intervals["balanced_accuracy"]
+    return f"{result.protocol} {result.balanced_accuracy:.3f} ({low:.2f} to {high:.2f}; AUROC {result.auroc:.3f})"
+
+
 def plot(results: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -56,16 +61,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workspace", help="also score this workspace's cube, with true and with shuffled labels")
     parser.add_argument("--rfe-step", type=float, default=1)
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--plot", type=Path, help="draw the figures to this file")
     arguments = parser.parse_args()
     results = {}
-    with connect(ClusterOptions()):
+    with connect(ClusterOptions(workers=arguments.workers)):
         for name, cube, options in cases(arguments.workspace):
             result = results[name] = eegflow.evaluate(
                 cube, protocol="published", rfe_step=arguments.rfe_step, **options
             )
-            sides = (f"{s.protocol} {s.balanced_accuracy:.3f} (AUROC {s.auroc:.3f})" for s in (result, result.honest))
-            print(f"{name}: balanced accuracy {', '.join(sides)}", flush=True)
+            print(f"{name}: balanced accuracy {describe(result)}, {describe(result.honest)}", flush=True)
     if arguments.plot:
         plot(results, arguments.plot)
 
