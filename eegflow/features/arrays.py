@@ -43,7 +43,7 @@ def compute_features(
     elif isinstance(x, xr.DataArray):
         x, coordinates = _from_xarray(x)
     elif isinstance(x, np.ma.MaskedArray):
-        x = x.astype(np.float64).filled(np.nan)
+        x = np.ma.filled(x.astype(np.float64), np.nan)
     elif not hasattr(x, "dask"):
         x = np.asarray(x)
     if sfreq is None:

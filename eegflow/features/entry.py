@@ -35,7 +35,7 @@ class Entry:
         return Column(self.label, feature.type, self.band.name, feature.family, feature.unit, self.identity())
 
     def identity(self) -> str:
-        recipe = self._recipe() | {"code": self.feature.code()}
+        recipe: dict[str, Any] = self._recipe() | {"code": self.feature.code()}
         del recipe["band"]["name"]
         return hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()[:20]
 
@@ -95,7 +95,7 @@ def _users(name: str) -> Feature:
 
 
 def _band(saved: dict[str, Any]) -> Band:
-    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in saved.items()}
+    fields: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in saved.items()}
     kind = fields.pop("kind")
     if kind not in Band.kinds:
         registry.all_features()  # the module that declares it may not be loaded yet

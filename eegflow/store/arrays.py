@@ -23,7 +23,7 @@ def describe_array(
 ) -> dict[str, Any]:
     """The Zarr metadata of an array, given each dimension's size and chunk size."""
     shape, chunks = zip(*dimensions.values(), strict=True)
-    shuffle = "bitshuffle" if np.dtype(dtype).kind == "i" else "shuffle"
+    shuffle: Any = "bitshuffle" if np.dtype(dtype).kind == "i" else "shuffle"
     files: dict[str, Buffer] = {}
     zarr.create_array(
         files,

@@ -94,7 +94,7 @@ class Generation:
             listed = zip(
                 *(attributes[key] for key in ("recordings", "fingerprints", "first_rows", "runs")), strict=True
             )
-            entries = tuple(Entry(*names, row, tuple(map(tuple, runs))) for *names, row, runs in listed)
+            entries = tuple(Entry(name, digest, row, tuple(map(tuple, runs))) for name, digest, row, runs in listed)
         except (KeyError, ValueError, TypeError):
             raise DamagedStoreError(f"{folder.url}: damaged metadata") from None
         return cls(folder, spec, entries, arrays, tag)

@@ -26,7 +26,8 @@ from numba.core.registry import cpu_target
 log = logging.getLogger(__name__)
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-HELPER_OPTIONS = OPTIONS | {"no_cpython_wrapper": True}
+HELPER_OPTIONS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
+INLINED_OPTIONS: dict[str, Any] = HELPER_OPTIONS | {"forceinline": True, "_nrt": False}
 _first_use = threading.RLock()
 
 
@@ -37,7 +38,7 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper of lane kernels, which LLVM always copies into its caller."""
-    return numba.njit(function, forceinline=True, **HELPER_OPTIONS | {"_nrt": False})
+    return numba.njit(function, **INLINED_OPTIONS)
 
 
 class Kernel:
