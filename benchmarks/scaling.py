@@ -2,6 +2,7 @@
 
 Workers' work divides among the cores. The coordinator's does not: one process lists and labels the files, schedules
 the tasks and commits. Every figure is CPU time, so a busy machine disturbs it little. The EEG is simulated.
+It prints the three tables of docs/clusters.md.
 
     python -m benchmarks.scaling [--recordings 70000] [--no-s3]
 """
@@ -11,12 +12,13 @@ import logging
 import math
 import os
 import pickle
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client
 from upath import UPath
@@ -38,11 +40,25 @@ from eegflow.store.generation import CHUNK_ROWS, CubeSpec, Entry
 from eegflow.store.workspace import Workspace
 from tests.s3_server import BUCKET, s3_server
 
-CORPORA = {"CHB-MIT": (686, 983), "TUSZ": (7_361, 1_474), "TUH": (70_000, 27_000)}  # recordings, hours
 CORES = 2, 8, 32, 200, 1000
 WINDOWS_AN_HOUR = 360
 WINDOWS_A_RECORDING = 139  # TUH's mean
-SMALL_BATCH, LARGE_BATCH = 16, 256  # chunks
+LARGE_BATCH = 256  # chunks
+IDLE_SECONDS = 10
+
+
+class Corpus(NamedTuple):
+    recordings: int
+    annotated: int
+    hours: float
+
+
+# Of the whole TUH corpus, only the recordings of TUSZ come with files of seizures.
+CORPORA = {
+    "CHB-MIT": Corpus(686, 686, 983),
+    "TUSZ": Corpus(7_361, 7_361, 1_474),
+    "TUH": Corpus(70_000, 7_361, 27_000),
+}
 
 
 @dataclass
@@ -56,6 +72,7 @@ class Rates:
     window_bytes: float
     task: float = 0  # the coordinator's, from here on
     file: float = 0
+    annotated_file: float = 0
     recording: float = 0
     catalog: float = 0  # one commit, a recording in it
     batch: float = 0  # one commit, a recording in the cube
@@ -91,17 +108,42 @@ def worker_rates(folder: Path) -> tuple[Rates, Recording, CubeSpec, bytes]:
     return Rates(ingest / hours, window, *sizes), plan.new[0].recording, plan.spec, packed
 
 
-def task_cost(client: Client, packed: bytes, n_tasks: int = 400) -> float:
+def coordinator_cpu(work: Callable[[], Any], idle: float) -> float:
+    """Less what the open cluster would have cost in that time anyway, which is most of it while workers are slow."""
+    started = time.monotonic()
+    return cpu(work) - idle * (time.monotonic() - started)
+
+
+def task_cost(client: Client, packed: bytes, idle: float, n_tasks: int = 1000) -> float:
     """Client and scheduler together, for tasks that carry a real job and return at once."""
-    return cpu(lambda: list(finished(client, ((n, submit(client, len, packed)) for n in range(n_tasks))))) / n_tasks
+    submissions = ((n, submit(client, len, packed)) for n in range(n_tasks))
+    return coordinator_cpu(lambda: list(finished(client, submissions)), idle) / n_tasks
 
 
-def file_cost(folder: Path, task: float, subjects: int = 16, recordings: int = 16) -> float:
-    """Listing, labelling and cataloguing, in a real ingest of short files."""
-    source, n_files = write_corpus(folder / "many", subjects, recordings, duration=5), subjects * recordings
+def many_files(folder: Path, sessions: int = 100) -> Path:
+    """Enough short recordings that the fixed cost of an ingest hardly counts. Copies differ in their last sample."""
+    for file in list(write_corpus(folder, subjects=4, recordings=4, duration=5).rglob("*_t???.*")):
+        content = file.read_bytes()
+        for n in range(1, sessions):
+            own = content[:-2] + bytes([content[-2] ^ n, content[-1]]) if file.suffix == ".edf" else content
+            file.with_stem(f"{file.stem}_{n}").write_bytes(own)
+    return folder
+
+
+def file_costs(folder: Path, task: float, idle: float) -> tuple[float, float]:
+    """Listing, labelling and cataloguing, in real ingests of short files: without annotations, and with them."""
+    source = many_files(folder / "many")
+    n_files = len(list(source.rglob("*.edf")))
+    bare = shutil.copytree(source, folder / "bare", ignore=shutil.ignore_patterns("*.csv*"))
     n_tasks = 2 * len(list(task_groups([0] * n_files, 2)))
     intake.SECONDS_BETWEEN_COMMITS = math.inf  # they are counted by themselves
-    return (cpu(lambda: eegflow.ingest(source, folder / "many-work")) - n_tasks * task) / n_files
+
+    def cost(corpus: Path) -> float:
+        spent = coordinator_cpu(lambda: eegflow.ingest(corpus, f"{corpus}-work"), idle)
+        assert len(eegflow.recordings(f"{corpus}-work")) == n_files
+        return (spent - n_tasks * task) / n_files
+
+    return cost(bare), cost(source)
 
 
 def catalog_costs(folder: Path, model: Recording, n_recordings: int) -> tuple[float, float]:
@@ -135,29 +177,30 @@ def commit_costs(location: str, spec: CubeSpec, name: str, n_recordings: int) ->
         rows = range(first * CHUNK_ROWS, (first + n_chunks) * CHUNK_ROWS - WINDOWS_A_RECORDING, WINDOWS_A_RECORDING)
         generation = generation.commit([Entry(f"{name}+{row}", f"{row:032x}", row, runs) for row in rows], first)
 
-    small, large = (min(cpu(lambda n=n: commit(n)) for _ in range(2)) for n in (SMALL_BATCH, LARGE_BATCH))
-    chunk = (large - small) / (LARGE_BATCH - SMALL_BATCH)
-    return small - SMALL_BATCH * chunk, chunk
+    small, large = (min(cpu(lambda n=n: commit(n)) for _ in range(3)) for n in (1, LARGE_BATCH))
+    return small, (large - small) / (LARGE_BATCH - 1)
 
 
-def ingest_load(rates: Rates, recordings: int, hours: float, cores: int) -> tuple[float, dict[str, float]]:
+def ingest_load(rates: Rates, corpus: Corpus, cores: int) -> tuple[float, dict[str, float]]:
     """CPU seconds of all the workers, and of the coordinator by cause."""
+    recordings, annotated, hours = corpus
     size = hours * rates.file_bytes_hour / recordings
     wave = min(recordings, cores * max(4, min(intake.WAVE_FILES_PER_THREAD, int(intake.WAVE_BYTES_PER_THREAD / size))))
     n_tasks = 2 * len(list(task_groups([int(size)] * wave, cores))) * recordings / wave
     # Commits on the way take a fixed small share of the time, however many cores there are. The last one is extra.
-    coordinator = {"scheduling": n_tasks * rates.task, "listing and labelling files": recordings * rates.file}
+    files = annotated * rates.annotated_file + (recordings - annotated) * rates.file
+    coordinator = {"scheduling": n_tasks * rates.task, "listing and labelling files": files}
     return hours * rates.ingest_hour, coordinator | {"commits": recordings * rates.catalog}
 
 
-def extract_load(rates: Rates, recordings: int, hours: float, cores: int) -> tuple[float, dict[str, float]]:
+def extract_load(rates: Rates, corpus: Corpus, cores: int) -> tuple[float, dict[str, float]]:
+    recordings, _, hours = corpus
     n_chunks = math.ceil(hours * WINDOWS_AN_HOUR / CHUNK_ROWS)
     n_batches = math.ceil(n_chunks / (cores * fill.CHUNKS_PER_BATCH_AND_THREAD))
     return hours * WINDOWS_AN_HOUR * rates.window, {
         "scheduling": n_chunks / fill.chunks_per_task(cores, n_chunks) * rates.task,
         "planning": recordings * rates.recording,
-        "commits": n_batches * rates.batch * recordings / 2
-        + n_chunks * rates.chunk,  # the cube is half full on average
+        "commits": n_batches * rates.batch * recordings / 2 + n_chunks * rates.chunk,  # half full, on average
     }
 
 
@@ -170,7 +213,7 @@ def ceiling(rates: Rates, *loads: Callable[..., tuple[float, dict[str, float]]])
     """The cores at which the coordinator has as much to do on TUH as each of them, and what it mostly does then."""
     cores = 2
     while True:
-        parts = [load(rates, *CORPORA["TUH"], cores) for load in loads]
+        parts = [load(rates, CORPORA["TUH"], cores) for load in loads]
         causes = {cause: sum(part.get(cause, 0) for _, part in parts) for _, own in parts for cause in own}
         if sum(causes.values()) >= sum(workers for workers, _ in parts) / cores:
             shares = sorted(((cost / sum(causes.values()), cause) for cause, cost in causes.items()), reverse=True)
@@ -179,26 +222,49 @@ def ceiling(rates: Rates, *loads: Callable[..., tuple[float, dict[str, float]]])
 
 
 def duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 90
-        else f"{seconds / 60:.0f} min"
-        if seconds < 5400
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def sizing_table(rates: Rates) -> str:
-    lines = [["Corpus", "Hours", "Signals", "Cube", *(f"{cores} cores" for cores in CORES)]]
-    lines.append(["---"] * len(lines[0]))
-    for name, (recordings, hours) in CORPORA.items():
-        sizes = hours * rates.signal_bytes_hour, hours * WINDOWS_AN_HOUR * rates.window_bytes
+    rows = []
+    for name, corpus in CORPORA.items():
+        sizes = corpus.hours * rates.signal_bytes_hour, corpus.hours * WINDOWS_AN_HOUR * rates.window_bytes
         times = [
-            " + ".join(duration(seconds(*load(rates, recordings, hours, n), n)) for load in (ingest_load, extract_load))
-            for n in CORES
+            " + ".join(duration(seconds(*load(rates, corpus, cores), cores)) for load in (ingest_load, extract_load))
+            for cores in CORES
         ]
-        lines.append([name, f"{hours:,}", *(f"{size / 1e9:.0f} GB" for size in sizes), *times])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        rows.append([name, f"{corpus.hours:,}", *(f"{size / 1e9:.0f} GB" for size in sizes), *times])
+    return markdown(["Corpus", "Hours", "Signals", "Cube", *(f"{cores} cores" for cores in CORES)], rows)
+
+
+def rates_table(stores: dict[str, Rates], n: int) -> str:
+    rates = stores["disk"]
+    reading, files = rates.file_bytes_hour / rates.ingest_hour / 1e6, (rates.file * 1e3, rates.annotated_file * 1e3)
+    rows = [
+        ["Worker", "Ingest an hour of EEG", f"{rates.ingest_hour:.2f} s ({reading:.0f} MB/s)"],
+        ["Worker", "Extract a window", f"{rates.window * 1e3:.1f} ms"],
+        ["Coordinator", "Schedule a task", f"{rates.task * 1e3:.1f} ms"],
+        ["Coordinator", "List and catalogue a file", "{:.2f} ms; {:.2f} ms with annotations".format(*files)],
+        ["Coordinator", "Plan a recording's windows", f"{rates.recording * 1e3:.2f} ms"],
+        ["Coordinator", f"Commit a catalog of {n:,} recordings", f"{rates.catalog * n:.2f} s"],
+    ]
+    for store, own in stores.items():
+        cost = f"{own.batch * n * 1e3:.0f} ms + {own.chunk * 1e3:.1f} ms a chunk"
+        rows.append(["Coordinator", f"Commit a batch to a cube of {n:,} recordings, on {store}", cost])
+    return markdown(["Who", "What", "CPU time, measured"], rows)
+
+
+def ceilings_table(stores: dict[str, Rates]) -> str:
+    rows = [["Ingest", ceiling(stores["disk"], ingest_load)]]
+    for title, loads in ("Extract", [extract_load]), ("Both", [ingest_load, extract_load]):
+        rows += [[f"{title}, on {store}", ceiling(rates, *loads)] for store, rates in stores.items()]
+    return markdown(["TUH, projected", "The coordinator is as busy as a worker at"], rows)
 
 
 def main() -> None:
@@ -214,8 +280,9 @@ def main() -> None:
         folder = Path(scratch)
         with connect(ClusterOptions(workers=2)) as client:
             rates, model, spec, packed = worker_rates(folder)
-            rates.task = task_cost(client, packed)
-            rates.file = file_cost(folder, rates.task)
+            idle = cpu(lambda: time.sleep(IDLE_SECONDS)) / IDLE_SECONDS
+            rates.task = task_cost(client, packed, idle)
+            rates.file, rates.annotated_file = file_costs(folder, rates.task, idle)
         rates.catalog, rates.recording = catalog_costs(folder, model, n)
         commits = {"disk": commit_costs(str(folder / "commits"), spec, model.id, n)}
         if not arguments.no_s3:
@@ -224,24 +291,8 @@ def main() -> None:
                 os.environ.update(variables)
                 commits["S3"] = commit_costs(f"s3://{BUCKET}/commits", spec, model.id, n)
 
-    print(
-        f"A worker: ingest {rates.ingest_hour:.2f} s an hour of EEG ({rates.file_bytes_hour / rates.ingest_hour / 1e6:.0f} MB/s); extract {rates.window * 1e3:.1f} ms a window"
-    )
-    print(
-        f"The coordinator: {rates.task * 1e3:.1f} ms a task; {rates.file * 1e3:.2f} ms a file ingested; {rates.recording * 1e3:.2f} ms a recording planned"
-    )
-    print(f"A commit of the catalog, at {n:,} recordings: {rates.catalog * n:.2f} s")
     stores = {store: replace(rates, batch=batch / n, chunk=chunk) for store, (batch, chunk) in commits.items()}
-    for store, (batch, chunk) in commits.items():
-        print(
-            f"A commit of the cube on {store}, at {n:,} recordings: {batch * 1e3:.0f} ms + {chunk * 1e3:.1f} ms a chunk"
-        )
-    print("\nProjection for TUH. The coordinator is as busy as a worker from")
-    print(f"  ingest: {ceiling(rates, ingest_load)}")
-    for store, measured in stores.items():
-        print(f"  extract on {store}: {ceiling(measured, extract_load)}")
-        print(f"  both on {store}: {ceiling(measured, ingest_load, extract_load)}")
-    print(f"\nProjection of ingest + extract, on disk that keeps up\n\n{sizing_table(stores['disk'])}")
+    print(sizing_table(stores["disk"]), rates_table(stores, n), ceilings_table(stores), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Feeds tasks to a cluster a few at a time, so that neither the scheduler nor the client holds a whole corpus."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
@@ -7,6 +8,7 @@ from itertools import islice
 from queue import Empty
 from typing import Any, TypeVar
 
+import cloudpickle
 from distributed import Client, Future, as_completed
 from distributed.client import FutureCancelledError
 
@@ -18,7 +20,8 @@ Item = TypeVar("Item")
 TASKS_PER_THREAD = 3
 TASKS_BETWEEN_HEAD_COUNTS = 16  # asking the scheduler is a round trip
 SECONDS_BETWEEN_HEAD_COUNTS = 2.0
-ITEMS_PER_TASK = 16
+ITEMS_PER_TASK = 64
+MOST_TASKS = 400  # to share files out among more would cost the scheduler more time than it saves the workers
 BYTES_PER_TASK = 32 * 2**20
 THREADS_PER_TASK_SIZE = 4
 
@@ -77,7 +80,8 @@ def map_files(
 
     def submissions() -> Iterator[tuple[Sequence[Item], Future]]:
         for places in task_groups(sizes, thread_count(client)):
-            yield items[places], submit(client, _each, _Call(function, items[places], shared))
+            # As bytes, which the scheduler passes on without rebuilding every path and header in them.
+            yield items[places], submit(client, _each, cloudpickle.dumps((function, items[places], shared)))
 
     for group, results in finished(client, submissions()):
         yield from zip(group, results, strict=True)
@@ -85,7 +89,8 @@ def map_files(
 
 def task_groups(sizes: Sequence[int], threads: int) -> Iterator[slice]:
     """The files of each task. Tasks grow with the cluster, so that the scheduler sees no more of them a second."""
-    most_items = min(ITEMS_PER_TASK, max(1, len(sizes) // (4 * threads)))
+    n_tasks = min(TASKS_PER_THREAD * threads, MOST_TASKS)
+    most_items = min(ITEMS_PER_TASK, max(1, len(sizes) // n_tasks))
     most_bytes = BYTES_PER_TASK * max(1, threads // THREADS_PER_TASK_SIZE)
     first = 0
     for stop in range(1, len(sizes) + 1):
@@ -94,12 +99,6 @@ def task_groups(sizes: Sequence[int], threads: int) -> Iterator[slice]:
             first = stop
 
 
-class _Call:
-    """Hides the arguments from Dask, which would search them for futures and rebuild them."""
-
-    def __init__(self, function: Callable[..., Any], items: Sequence[Any], shared: tuple[Any, ...]) -> None:
-        self.function, self.items, self.shared = function, items, shared
-
-
-def _each(call: _Call) -> list[Any]:
-    return [call.function(item, *call.shared) for item in call.items]
+def _each(packed: bytes) -> list[Any]:
+    function, items, shared = pickle.loads(packed)
+    return [function(item, *shared) for item in items]
