@@ -22,6 +22,7 @@ class Program:
         self._files = folder / f"{self.mark}.out", folder / f"{self.mark}.err"
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
         own = {"HOME": "/dev/null/home", "TMPDIR": str(self.scratch), "EEGFLOW_TEST_MARK": self.mark}
+        own["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # compiled kernels
         with self._files[0].open("w") as out, self._files[1].open("w") as err:
             self.process = subprocess.Popen(
                 eegflow_command(*line.split()),

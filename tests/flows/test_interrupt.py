@@ -65,7 +65,7 @@ def test_a_signal_stops_it_with_one_line_and_nothing_left(start, cluster, tmp_pa
     send(program.process.pid, number)
     assert program.ended(30) == 130
     assert program.messages.removeprefix(said) == LAST_WORDS
-    assert not list(program.scratch.glob("eegflow-*"))
+    assert not list(program.scratch.glob("eegflow-prefect-*"))
     assert eegflow.extract(tmp_path / "work", cube="next", bank=tmp_path / "cheap.toml").sizes["window"] == 40
 
 

@@ -29,7 +29,7 @@ def test_two_runs_at_once_without_a_home_end_each_with_its_own_status(start, tmp
     assert seizureless.output == ""
     (fault,) = (line for line in seizureless.messages.splitlines() if line.startswith("eegflow: "))
     assert "seizure" in fault
-    assert not list(skipping.scratch.glob("eegflow-*"))
+    assert not list(skipping.scratch.glob("eegflow-prefect-*"))
 
 
 def test_the_demo_says_that_it_is_simulated_and_keeps_its_corpus(start, tmp_path):

@@ -56,10 +56,9 @@ def test_a_schedule_takes_in_what_is_new_and_outlasts_faults(start, tmp_path):
     assert skipped["file"].endswith("chb02_09.edf") and skipped["cause"]
     assert eegflow.open_cube(work).sizes["window"] == 60
 
-    runs = sorted(
-        (run for run in ask("flow_runs", sort="EXPECTED_START_TIME_ASC") if run["start_time"]),
-        key=lambda run: run["start_time"],
-    )
+    due = ask("flow_runs", sort="START_TIME_ASC", flow_runs={"start_time": {"is_null_": False}})
+    runs = [run for run in due if run["run_count"]]
+    assert any("concurrency" in run["state"]["message"] for run in due if not run["run_count"])  # dropped
     assert {run["state_type"] for run in runs[:-1]} == {"COMPLETED"} and any(run["auto_scheduled"] for run in runs)
     assert all(first["end_time"] <= second["start_time"] for first, second in pairwise(runs))
     assert not list((tmp_path / "home").rglob("storage/*"))  # where Prefect would put pickled results
