@@ -1,6 +1,6 @@
 """The commands that run Prefect flows: demo, run and serve."""
 
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
@@ -32,8 +32,8 @@ def run(source: Source, workspace: Workspace, options: JobOptions) -> Outcome:
 
 
 @command
-def serve(source: Source, workspace: Workspace, options: ServeOptions) -> NoReturn:
+def serve(source: Source, workspace: Workspace, options: ServeOptions) -> Outcome:
     """Ingest and extract what is new on a schedule, until stopped."""
     from eegflow.flows.launch import serve_job
 
-    serve_job(source, workspace, options)
+    return serve_job(source, workspace, options)  # which only an error or a signal ends

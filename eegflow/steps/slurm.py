@@ -87,6 +87,7 @@ class _TendedCluster(SLURMCluster):
             for name, job in _ended(absent).items():
                 if _belongs(name, self._ever_joined):
                     log.info("Slurm job %s has ended; submitting another", job)
+                    assert self.loop  # the cluster has started
                     self.loop.add_callback(self._resubmit, name, n_jobs)
                 else:
                     stillborn.add(job)
