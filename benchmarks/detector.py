@@ -72,6 +72,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--noise-seeds", type=int, default=15, help="one seed's AUROC strays by about 0.08")
     arguments = parser.parse_args()
     seeds = range(arguments.seeds)
     with tempfile.TemporaryDirectory() as folder:
@@ -82,7 +83,8 @@ def main() -> None:
     if "alone" in arguments.only:
         compare("detector, each window alone", partial(detector, context=0, background=0), cubes, seeds)
     if "noise" in arguments.only:
-        plain, smoothed = np.moveaxis([[noise_control(cube, seed) for seed in seeds] for cube in cubes], 2, 0)
+        figures = [[noise_control(cube, seed) for seed in range(arguments.noise_seeds)] for cube in cubes]
+        plain, smoothed = np.moveaxis(figures, 2, 0)
         row("detector on noise", plain)
         row("detector on noise, smoothed", smoothed)
     if "baselines" in arguments.only:

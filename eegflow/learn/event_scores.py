@@ -16,6 +16,11 @@ DAY = 86400
 KINDS = ("event", "sample")
 TITLES = {"sensitivity": "sensitivity", "precision": "precision", "f1": "F1", "false_alarms_per_day": "false a day"}
 
+# With less, one false alarm moves the rate by dozens a day, and never being silent scores well.
+LEAST_BACKGROUND = 3600
+LEAST_MEAN_DURATION = 300
+TOO_SHORT = "These recordings are too short to give a false-alarm rate, and even a constant alarm may score well."
+
 
 class Counts(NamedTuple):
     reference: int
@@ -93,6 +98,12 @@ def _latencies(seizures: Sequence[Span], detections: Sequence[Span]) -> tuple[fl
     return tuple(found)
 
 
+def gives_false_alarm_rate(references: Sequence[Reference]) -> bool:
+    seen = sum(reference.duration - reference.unseen for reference in references)
+    in_seizures = sum(stop - start for reference in references for start, stop in reference.seizures)
+    return bool(seen - in_seizures >= LEAST_BACKGROUND and seen / len(references) >= LEAST_MEAN_DURATION)
+
+
 def summarise(compared: Sequence[tuple[Reference, Comparison]], *, with_latency: bool) -> dict[str, Any]:
     """Counts are summed within a subject. Scores are averaged over the subjects for whom they are defined."""
     grouped: dict[str, list[Comparison]] = defaultdict(list)
@@ -104,6 +115,7 @@ def summarise(compared: Sequence[tuple[Reference, Comparison]], *, with_latency:
     return {kind: _averaged([subject[kind] for subject in subjects]) for kind in KINDS} | {
         "latency": float(np.median(latencies)) if with_latency and latencies else None,
         "hours": pooled.pop("hours"),
+        "too_short": not gives_false_alarm_rate([reference for reference, _ in compared]),
         "n_recordings": len(compared),
         "n_subjects": len(subjects),
         "scorer": f"timescoring {version('timescoring')}",
@@ -126,18 +138,25 @@ def _averaged(subjects: Sequence[dict[str, Any]]) -> dict[str, float | None]:
     return averages
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def describe(scores: dict[str, Any]) -> list[str]:
     """What `summarise` gave, as a few lines of text."""
     events = scores["pooled"]["event"]
     lines = [
-        f"Found {events['n_true']:,} of {events['n_reference']:,} seizures, with {events['n_false']:,} false alarms in "
-        f"{scores['hours']:,.1f} h. Means over {scores['n_subjects']:,} subjects, by {scores['scorer']}:",
+        f"Found {events['n_true']:,} of {_counted(events['n_reference'], 'seizure')}, with "
+        f"{_counted(events['n_false'], 'false alarm')} in {scores['hours']:,.1f} h. "
+        f"Means over {_counted(scores['n_subjects'], 'subject')}, by {scores['scorer']}:",
         " " * 10 + "".join(f"{title:>13}" for title in TITLES.values()),
     ]
     for kind, unit in zip(KINDS, ("alarms", "s"), strict=True):
         values = [(scores[kind][name], ",.1f" if name == "false_alarms_per_day" else ".3f") for name in TITLES]
-        cells = ("undefined" if value is None else format(value, form) for value, form in values)
-        lines.append(f"  {kind:8}{''.join(f'{cell:>13}' for cell in cells)} {unit}")
+        cells = ["undefined" if value is None else format(value, form) for value, form in values]
+        if scores["too_short"]:
+            cells[-1], unit = "unknown", ""
+        lines.append(f"  {kind:8}{''.join(f'{cell:>13}' for cell in cells)} {unit}".rstrip())
     if scores["latency"] is not None:
         lines.append(f"Median latency from a seizure's onset to its first detection: {scores['latency']:g} s.")
     return lines

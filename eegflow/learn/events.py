@@ -21,11 +21,6 @@ THRESHOLDS = (*expit(sorted(np.arange(-2, 8.1, 0.5), key=abs)).round(4).tolist()
 # SzCORE counts five minutes of alarm as one, so where seizures are frequent a constant alarm has a fine event F1.
 MOST_BACKGROUND_IN_ALARM = 0.05  # a share of its seconds
 
-# With less, one false alarm moves the rate by dozens a day, and never being silent scores well.
-LEAST_BACKGROUND = 3600
-LEAST_MEAN_DURATION = 300
-TOO_SHORT = "These recordings are too short to give a false-alarm rate, and even a constant alarm may score well."
-
 
 @dataclass(frozen=True)
 class Timeline:
@@ -116,12 +111,6 @@ def seizures_in(timeline: Timeline, shares: np.ndarray) -> Detections:
     end = timeline.onsets[stop - 1] + timeline.length - free * (1 - shares[stop - 1])
     start, end = np.minimum(start, end).round(3), np.maximum(start, end).round(3)
     return Detections(timeline.recording[first], start, end, np.ones(len(first)))
-
-
-def gives_false_alarm_rate(references: Sequence[Reference]) -> bool:
-    seen = sum(reference.duration - reference.unseen for reference in references)
-    in_seizures = sum(stop - start for reference in references for start, stop in reference.seizures)
-    return seen - in_seizures >= LEAST_BACKGROUND and seen / len(references) >= LEAST_MEAN_DURATION
 
 
 def tune(

@@ -49,13 +49,19 @@ def inputs_of(values: np.ndarray, absolute: np.ndarray, around: Surroundings) ->
     relative = np.full_like(absolute, np.nan)
     for number, members in enumerate(around.backgrounds):
         rows = np.flatnonzero(around.background_of == number)
-        median = quantiles(values[members].reshape(1, len(members), -1), (0.5,)).reshape(values.shape[1:])
-        relative[rows] = quantiles(values[rows] - median)
+        median = _median(values[members])
+        # How far channels usually stray from their medians depends on how many windows those are of, and so on the
+        # file's length. Only the excess counts.
+        relative[rows] = quantiles(values[rows] - median) - _median(quantiles(values[members] - median))
     parts = [part for x in (absolute, relative) for part in (x[around.own], _mean(x, around.neighbours))]
     has_signal, has_background = (~np.isnan(parts[index]).all(axis=(1, 2)) for index in (0, 2))
     has_background &= (around.background_of[around.neighbours] >= 0).all(axis=1)
     count = np.select([~has_signal, ~around.has_context, ~has_background], [0, 1, 2], len(PARTS))
     return Inputs(np.stack(parts, axis=1), count)
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    return quantiles(values.reshape(1, len(values), -1), (0.5,)).reshape(values.shape[1:])
 
 
 def _mean(values: np.ndarray, neighbours: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import json
 import xarray as xr
 
 from eegflow.learn.evaluation import Evaluation
-from eegflow.learn.events import TOO_SHORT
+from eegflow.learn.event_scores import TOO_SHORT
 from eegflow.report import curves
 from eegflow.report.chosen import chosen_features
 from eegflow.report.corpus import corpus_facts

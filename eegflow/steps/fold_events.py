@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
-from eegflow.learn.event_scores import summarise
-from eegflow.learn.events import TOO_SHORT, Stage, gives_false_alarm_rate
+from eegflow.learn.event_scores import TOO_SHORT, summarise
+from eegflow.learn.events import Stage
 from eegflow.learn.folds import Fold
 from eegflow.learn.pipeline import FoldResult
 from eegflow.options.evaluate import EvaluateOptions
@@ -52,11 +52,12 @@ def event_scores(
         for name, reference, spans in zip(tested.names, tested.references, found, strict=True):
             compared.append((reference, reference.compare(spans)))
             detections.setdefault(name, []).extend(map(list, spans))
-    return summarise(compared, with_latency=stages[0].causal) | {
+    scores = summarise(compared, with_latency=stages[0].causal)
+    return scores | {
         "n_recordings": len(detections),
         "stages": [asdict(stage) for stage in stages],
         "detections": {name: spans for name, spans in detections.items() if spans},
-        "notes": [] if gives_false_alarm_rate([reference for reference, _ in compared]) else [TOO_SHORT],
+        "notes": [TOO_SHORT] if scores["too_short"] else [],
     }
 
 

@@ -13,8 +13,7 @@ from eegflow.corpora import open_recording, scan
 from eegflow.corpora.events import read_events
 from eegflow.corpora.files import PathLike
 from eegflow.corpora.listing import Listing
-from eegflow.learn.event_scores import DAY, Reference, Span, describe, summarise
-from eegflow.learn.events import TOO_SHORT, gives_false_alarm_rate
+from eegflow.learn.event_scores import DAY, TOO_SHORT, Reference, Span, describe, summarise
 from eegflow.steps.event_files import event_file_names, located
 
 LONGEST_RECORDING = 100 * DAY
@@ -68,11 +67,12 @@ def score(reference: PathLike, hypothesis: PathLike) -> Scores:
         compared.append((known, known.compare(_spans(found.seizures) if found and name not in unmatched else ())))
     if not compared:
         raise UsageError(f"{reference}: no event files here, and no annotated recordings")
-    notes = [] if gives_false_alarm_rate([known for known, _ in compared]) else [TOO_SHORT]
+    scores = summarise(compared, with_latency=True)
+    notes = [TOO_SHORT] if scores["too_short"] else []
     if unmatched:
         name, cause = next(iter(unmatched.items()))
         notes.append(f"{len(unmatched):,} of {len(compared):,} recordings count as undetected, as {name}: {cause}.")
-    return Scores(summarise(compared, with_latency=True), unmatched, skipped, notes)
+    return Scores(scores, unmatched, skipped, notes)
 
 
 def _references(reference: UPath, skipped: dict[str, str]) -> Iterator[tuple[str, Reference]]:

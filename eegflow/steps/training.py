@@ -15,8 +15,8 @@ from distributed import Client
 from eegflow.core.errors import EegflowError
 from eegflow.core.progress import progress
 from eegflow.learn.detector import Detector, best_features, fit_detector
-from eegflow.learn.event_scores import summarise
-from eegflow.learn.events import Stage, gives_false_alarm_rate, tune
+from eegflow.learn.event_scores import gives_false_alarm_rate, summarise
+from eegflow.learn.events import Stage, tune
 from eegflow.learn.folds import Fold, grouped_folds, has_both_classes, stratified_sample
 from eegflow.learn.pooling import PARTS, QUANTILES, Inputs, compress, inputs_of, pool
 from eegflow.learn.surroundings import Reach

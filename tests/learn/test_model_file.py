@@ -25,8 +25,8 @@ HEAD = json.loads(zipfile.ZipFile(STORED).read("model.json"))
 
 def cube(n_windows):
     """Made by a formula, since a random generator's stream may change."""
-    values = np.exp(np.sin(np.arange(n_windows * 12) ** 1.3).reshape(-1, 4, 3)) * [20, 5, 0.3]
-    values[20:26] *= [5, 2, 0.5]
+    values = np.exp(np.sin(np.arange(n_windows * 12) ** 1.3).reshape(-1, 4, 3) / 9) * [22, 3.8, 6.3]
+    values[20:26, :2] *= [2, 1.1, 0.9]
     return xr.Dataset(
         {"features": (("window", "channel", "feature"), values.astype("f4"))},
         {"feature": HEAD["features"], "recording": "one", "onset": ("window", np.arange(n_windows) * 10.0)},
@@ -50,10 +50,10 @@ def npy(array):
 @pytest.mark.parametrize(
     ("n_windows", "expected"),
     [
-        (3, [0.48471, 0.6864, 0.64591]),
-        (5, [0.55366, 0.68229, 0.66795]),
-        (30, [0.77104, 0.96432, 0.93449]),
-        (200, [0.81286, 0.95957, 0.96588]),
+        (3, [0.21044, 0.27879, 0.25158]),
+        (5, [0.16791, 0.19063, 0.11288]),
+        (30, [0.1412, 0.4754, 0.18744]),
+        (200, [0.14053, 0.48014, 0.21974]),
     ],
 )
 def test_format_1_gives_the_probabilities_that_it_gave(n_windows, expected):

@@ -15,6 +15,7 @@ import eegflow
 from eegflow.cli import app
 from eegflow.corpora.simulate import write_corpus
 from eegflow.learn.events import Timeline
+from eegflow.signals.montage import MONTAGES
 from eegflow.steps import detect as detect_step
 from eegflow.steps.detect import detect
 from tests.small_corpus import write_edf
@@ -114,10 +115,12 @@ def test_any_montage_and_a_missing_electrode(run, home, recording, tmp_path):
     edf.write(tmp_path / "lacking.edf")
     _, lacking, _ = run("detect", home / "model", "lacking.edf", "lacking.tsv")
     assert list(lacking["notes"]) == ["T3-T5, T5-O1 cannot be derived"]
-    assert run("detect", home / "model", recording, "banana.tsv", "--montage", "double-banana")[0] == 0
-    run("detect", home / "model", recording, "whole.tsv")
-    for name in "lacking.tsv", "banana.tsv":
-        assert run("score", "whole.tsv", name)[1]["sample"]["f1"] > 0.7
+    others = ",".join(pair for pair in MONTAGES["tcp"] if "T5" not in pair)
+    run("detect", home / "model", recording, "others.tsv", "--montage", others)
+    assert spans("lacking.tsv") == spans("others.tsv") != []
+    write_edf(tmp_path / "midline.edf", 0, labels=["FZ-CZ", "CZ-PZ"])
+    status, midline, _ = run("detect", home / "model", "midline.edf", "midline.tsv")
+    assert status == 0 and "so double-banana is used" in next(iter(midline["notes"]))
 
 
 def test_bad_files_are_skipped_and_named(run, home, recording, tmp_path):

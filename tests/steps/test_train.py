@@ -107,11 +107,12 @@ def test_a_windows_place_in_its_file_tells_nothing(n_windows, at, causal):
     assert auroc(model, test) == pytest.approx(0.5, abs=0.08)
 
 
-def test_a_files_length_tells_nothing():
+@pytest.mark.parametrize(("short", "long"), [(4, 40), (6, 13)])
+def test_a_files_length_tells_nothing(short, long):
     def short_seizures_and_long_background(seed):
-        cube = simulated(300, 40, seed, effect=0, habit=0)
+        cube = simulated(240, long, seed, effect=0, habit=0, n_channels=22)
         ictal = np.arange(cube.sizes["window"]) < cube.sizes["window"] * 0.75
-        return cube.assign_coords(seizure=("window", ictal * 1.0)).isel(window=~ictal | (cube.onset < 40))
+        return cube.assign_coords(seizure=("window", ictal * 1.0)).isel(window=~ictal | (cube.onset < 10 * short))
 
     train, test = map(short_seizures_and_long_background, (0, 1))
     assert auroc(eegflow.train(train, **QUICK), test) == pytest.approx(0.5, abs=0.08)
