@@ -1,17 +1,20 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
+SYNC := $(UV) sync --frozen --inexact --compile-bytecode --python .tools/bin/python
 
-.PHONY: install demo test check clean
+.PHONY: install develop demo test check clean
 
 install: .venv/.installed
+
+develop: .venv/.developing
 
 demo: install
 	.venv/bin/eegflow demo
 
-test: install
+test: develop
 	.venv/bin/pytest -q -n 2 --dist loadfile
 
-check: install
+check: develop
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
@@ -22,8 +25,12 @@ clean:
 
 $(UV):
 	$(PYTHON) -m venv .tools
-	.tools/bin/pip install --quiet uv
+	.tools/bin/pip install --quiet --disable-pip-version-check uv
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
-	$(UV) sync --frozen --compile-bytecode --python .tools/bin/python
+	$(SYNC) --no-dev
 	touch $@
+
+.venv/.developing: pyproject.toml uv.lock | $(UV)
+	$(SYNC) --all-extras
+	touch $@ .venv/.installed

@@ -6,7 +6,6 @@ from datetime import datetime, time
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -66,11 +65,12 @@ def test_every_sample_file_is_read_as_edfio_reads_it_or_refused_for_a_true_reaso
     }
 
 
-@pytest.mark.parametrize("kind", [pyedflib.FILETYPE_EDFPLUS, pyedflib.FILETYPE_BDFPLUS])
+@pytest.mark.parametrize("kind", ["EDFPLUS", "BDFPLUS"])
 def test_a_file_that_pyedflib_writes_is_read_as_pyedflib_reads_it(tmp_path, kind):
-    path, top = str(tmp_path / "peer.edf"), 2**15 if kind == pyedflib.FILETYPE_EDFPLUS else 2**23
+    pyedflib = pytest.importorskip("pyedflib")
+    path, top = str(tmp_path / "peer.edf"), 2**15 if kind == "EDFPLUS" else 2**23
     rng = np.random.default_rng(0)
-    with pyedflib.EdfWriter(path, 2, kind) as writer:
+    with pyedflib.EdfWriter(path, 2, getattr(pyedflib, f"FILETYPE_{kind}")) as writer:
         for index, (rate, unit) in enumerate([(200, "uV"), (50, "mV")]):
             made = pyedflib.highlevel.make_signal_header(f"S{index}", unit, rate, -300, 200, -top, top - 1)
             writer.setSignalHeader(index, made)

@@ -2,7 +2,6 @@ import tracemalloc
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 from eegflow.core.errors import UsageError
@@ -35,11 +34,12 @@ def test_the_default_is_a_varied_corpus_that_says_it_is_simulated(demo):
 
 def test_other_readers_agree_on_the_files(demo):
     path = next(demo.rglob("*.edf"))
-    with open_recording(path) as recording, pyedflib.EdfReader(str(path)) as strict:
+    with open_recording(path) as recording:
         channel = recording.header.channels[3]
         ours = recording.read([3], 0, round(120 * channel.sfreq))[0] * channel.gain + channel.offset
-        np.testing.assert_allclose(ours, strict.readSignal(3), atol=1e-9)
     np.testing.assert_allclose(ours, edfio.read_edf(path).signals[3].data, atol=1e-9)
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as strict:
+        np.testing.assert_allclose(ours, strict.readSignal(3), atol=1e-9)
 
 
 def test_seizures_lie_where_they_are_annotated_but_amplitude_alone_does_not_find_them(demo):
