@@ -1,4 +1,4 @@
-"""`eegflow extract` from store to store, as a whole command with its start-up, beside the yardstick's features alone."""
+"""`eegflow extract` from store to store, as a whole command with start-up, beside the yardstick's features alone."""
 
 import argparse
 import subprocess
@@ -64,9 +64,8 @@ def main(hours: float = 6.0) -> None:
         one, windows, peak = run_extract(large, "one", "--workers", "1")
         two, _, other_peak = run_extract(large, "two", "--workers", "2")
     print(f"{FILES} recordings of {hours:g} h, {windows} windows; the yardstick takes {peer * 1e3:.0f} ms a window")
-    print(
-        f"one worker: {one:.1f} s, {one / windows * 1e3:.2f} ms a window, {peer * windows / one:.1f} times the yardstick"
-    )
+    each = one / windows
+    print(f"one worker: {one:.1f} s, {each * 1e3:.2f} ms a window, {peer / each:.1f} times the yardstick")
     print(f"two workers: {two:.1f} s, {one / two:.2f} times one")
     print(f"ten times the corpus: {one / tenth:.1f} times the {tenth:.1f} s of one recording")
     print(f"largest worker: {max(peak, other_peak):.0f} MB")

@@ -12,7 +12,7 @@ from eegflow.signals.settings import SignalSettings
 from eegflow.steps.cube_plan import spec_of
 from eegflow.store.catalog import Recording, Source, read_catalog
 from eegflow.store.cube import DEFAULT_CUBE, Cube
-from eegflow.store.generation import Entry
+from eegflow.store.generation import Entry, onsets
 from eegflow.store.workspace import Location, Workspace
 
 WINDOW = 10.0
@@ -66,10 +66,11 @@ def write_cube(
 
     bank, cube = get_bank("zhang2018"), Cube.at(workspace, DEFAULT_CUBE)
     generation = cube.start_draft(spec_of(SignalSettings("custom", pairs, 250.0, WINDOW, WINDOW), bank))
+    starts = onsets(entries, WINDOW)
     for chunk, first in enumerate(range(0, n_windows, generation.chunk_rows)):
         rows = slice(first, first + generation.chunk_rows)
         x = values(random, seizure[rows], subject[rows], (len(seizure[rows]), n_channels, len(bank.columns)))
         clean = np.zeros(x.shape[:2], np.float32)
-        generation.write_chunk(chunk, {"features": x, "flat": clean, "clipped": clean})
+        generation.write_chunk(chunk, {"features": x, "flat": clean, "clipped": clean, "onset": starts[rows]})
     generation.commit(entries, 0)
     cube.publish_draft()

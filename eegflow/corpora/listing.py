@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 from upath import UPath
@@ -34,15 +35,15 @@ class SourceFile:
     size: int
     mtime_ns: int
 
-    @property
+    @cached_property
     def folder(self) -> str:
         return posixpath.dirname(self.relative)
 
-    @property
+    @cached_property
     def name(self) -> str:
         return posixpath.basename(self.relative)
 
-    @property
+    @cached_property
     def stem(self) -> str:
         return posixpath.splitext(self.name)[0]
 
@@ -84,11 +85,13 @@ class Listing:
     def names(self, folder: str) -> list[str]:
         return sorted(self._folder(folder).files)
 
-    def find(self, folder: str, name: str) -> UPath | None:
-        """The file of that name, in any letter case."""
+    def find(self, folder: str, *names: str) -> UPath | None:
+        """The first file of these names that is there, in any letter case."""
         listed = self._folder(folder)
-        found = name if name in listed.files else listed.by_folded_name.get(folded(name))
-        return None if found is None else self.path(posixpath.join(folder, found))
+        for name in names:
+            if found := name if name in listed.files else listed.by_folded_name.get(folded(name)):
+                return self.path(posixpath.join(folder, found))
+        return None
 
     def walk(self, top: str, wanted: Callable[[str], object]) -> Iterator[str]:
         """Every wanted file below `top`. A folder that links lead to as well is visited once, by its real path."""

@@ -82,7 +82,7 @@ class Tusz(Corpus):
         return _with_types(seizures, rows)
 
     def _first(self, file: SourceFile, *extensions: str) -> UPath | None:
-        return next(filter(None, (self._find(file.folder, file.stem + ending) for ending in extensions)), None)
+        return self._listing.find(self._place(file.folder), *(file.stem + ending for ending in extensions))
 
 
 def _with_types(seizures: list[Seizure], rows: list[Seizure]) -> list[Seizure]:

@@ -1,14 +1,15 @@
 """What workers do with a source file: look at it, and store its samples."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from upath import UPath
 
 from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.errors import BadFileError
-from eegflow.core.recording import Header
+from eegflow.core.recording import Channel, Header
 from eegflow.corpora import open_recording
 from eegflow.store.signals import Reader, slices, write_signal
 from eegflow.store.workspace import Workspace
@@ -42,7 +43,7 @@ def probe_file(place: tuple[UPath, str]) -> Probe | BadFileError:
                 digest.update(block)
         if _stamp(path) != stamp:
             return BadFileError(path, STILL_CHANGING)
-        return Probe(path, digest.hexdigest()[:32], header, stamp)
+        return Probe(path, digest.hexdigest()[:32], replace(header, channels=_shared(header.channels)), stamp)
     except BadFileError as error:
         return error
     except OSError as error:
@@ -67,6 +68,12 @@ def store_file(probe: Probe, location: str) -> str | BadFileError:
         pass  # renamed, as copying tools do when they finish
     workspace.signals.delete(name)
     return BadFileError(probe.path, STILL_CHANGING)
+
+
+@lru_cache(maxsize=256)
+def _shared(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+    """One object for equal layouts, so that a task's many headers carry it once to the client and back."""
+    return channels
 
 
 def _stamp(path: UPath) -> tuple[int, float]:

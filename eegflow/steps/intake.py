@@ -1,6 +1,7 @@
 """Brings the catalog up to date with one corpus: what is new, changed, moved, copied or withdrawn."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -26,6 +27,8 @@ WAVE_FILES_PER_THREAD = 256
 WAVE_BYTES_PER_THREAD = 2**30
 SECONDS_BETWEEN_COMMITS = 3.0
 WORK_PER_COMMIT = 30  # a commit rewrites the catalog, so its share of the time is bounded too
+
+_UNDECODED = re.compile("[\ud800-\udfff]")
 
 
 @dataclass
@@ -97,7 +100,7 @@ class Intake:
         for file in self._corpus.files:
             key, path, stamp = self._id(file), str(file.path), (file.size, file.mtime_ns)
             catalog.skipped.pop(path, None)
-            if any("\ud800" <= character <= "\udfff" for character in path):
+            if _UNDECODED.search(path):
                 self._skip(file, BadFileError(path, "its name is not valid UTF-8; rename it"))
             elif not self._withheld(file, "recording", key):
                 known, copy = catalog.recordings.get(key) or by_path.get(path), catalog.copies.get(path)

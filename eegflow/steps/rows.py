@@ -14,8 +14,9 @@ from eegflow.core.recording import Header
 from eegflow.features import Bank
 from eegflow.signals.cutter import WindowCutter
 from eegflow.signals.settings import SignalSettings
+from eegflow.signals.windows import plan_windows
 from eegflow.steps.compute import window_features
-from eegflow.store.generation import VALUES, Generation
+from eegflow.store.generation import FILLED, VALUES, Generation
 from eegflow.store.signals import StoredSignal
 from eegflow.store.workspace import Workspace
 
@@ -51,7 +52,7 @@ class Piece:
 
 
 class Rows(NamedTuple):
-    values: tuple[np.ndarray, ...]  # as VALUES
+    values: tuple[np.ndarray, ...]  # as FILLED
     failures: dict[str, str]  # recording -> cause; its rows are NaN and will not be published
 
 
@@ -75,31 +76,32 @@ def make_rows(packed: bytes, piece: Piece) -> Rows:
     shape = piece.stop - piece.first, len(job.settings.channels)
     features = np.full((*shape, job.n_columns), np.nan, np.float32)
     flat = clipped = np.full(shape, np.nan, np.float32)
+    onset = plan_windows(piece.header, job.settings).onsets[piece.first : piece.stop]
     bank, columns = job.bank, list(range(job.n_columns))
     if job.old and piece.old_row is not None:
         stored, flat, clipped = (job.old.array(name)[piece.old_row : piece.old_row + shape[0]] for name in VALUES)
         features[:, :, list(job.kept)] = stored[:, :, list(job.kept.values())]
         bank, columns = job.rest, [column for column in columns if column not in job.kept]
     if bank is None:
-        return Rows((features, flat, clipped), {})
+        return Rows((features, flat, clipped, onset), {})
     try:
         signal = StoredSignal(Workspace.open(job.location), piece.signal, piece.header)
         computed = window_features(WindowCutter(piece.header, signal.read, job.settings), bank, piece.first, piece.stop)
     except DamagedStoreError as error:
-        return Rows((features, flat, clipped), {piece.recording: f"{error}; run `eegflow verify --repair`"})
+        return Rows((features, flat, clipped, onset), {piece.recording: f"{error}; run `eegflow verify --repair`"})
     except EegflowError as error:
         raise EegflowError(f"{piece.recording}: {error}") from error
     if len(columns) == job.n_columns:
-        return Rows(computed, {})
+        return Rows((*computed, onset), {})
     features[:, :, columns] = computed[0]
-    return Rows((features, flat, clipped), {})
+    return Rows((features, flat, clipped, onset), {})
 
 
 def write_rows(packed: bytes, chunk: int, *parts: Rows) -> dict[str, str]:
     job = _unpack(packed)
     Workspace.open(job.location)  # a worker that sees another disk at this path must not write there
     joined = (np.concatenate(arrays) for arrays in zip(*(part.values for part in parts), strict=True))
-    job.target.write_chunk(chunk, dict(zip(VALUES, joined, strict=True)))
+    job.target.write_chunk(chunk, dict(zip(FILLED, joined, strict=True)))
     return {recording: cause for part in parts for recording, cause in part.failures.items()}
 
 

@@ -84,7 +84,7 @@ def map_files(
             yield items[places], submit(client, _each, cloudpickle.dumps((function, items[places], shared)))
 
     for group, results in finished(client, submissions()):
-        yield from zip(group, results, strict=True)
+        yield from zip(group, pickle.loads(results), strict=True)
 
 
 def task_groups(sizes: Sequence[int], threads: int) -> Iterator[slice]:
@@ -99,6 +99,7 @@ def task_groups(sizes: Sequence[int], threads: int) -> Iterator[slice]:
             first = stop
 
 
-def _each(packed: bytes) -> list[Any]:
+def _each(packed: bytes) -> bytes:
+    """Dask would pickle each result by itself, and with it each copy of what they share."""
     function, items, shared = pickle.loads(packed)
-    return [function(item, *shared) for item in items]
+    return cloudpickle.dumps([function(item, *shared) for item in items])

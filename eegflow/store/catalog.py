@@ -119,7 +119,10 @@ class Catalog:
             "tombstones": sorted(self.tombstones),
             "unpurged": sorted(self.unpurged),
         }
-        rows = [_to_row(self.recordings[key]) for key in sorted(self.recordings)]
+        recordings = [self.recordings[key] for key in sorted(self.recordings)]
+        layouts = {id(recording.header.channels): recording.header.channels for recording in recordings}
+        texts = {key: _channels_text(channels) for key, channels in layouts.items()}  # spares hashing each channel
+        rows = [_to_row(recording, texts[id(recording.header.channels)]) for recording in recordings]
         table = pa.Table.from_pylist(rows, _SCHEMA.with_metadata({"eegflow": json.dumps(rest)}))
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
@@ -170,12 +173,12 @@ def read_catalog(workspace: Workspace) -> Catalog:
         raise DamagedStoreError(f"{where}: the catalog is damaged ({error})") from None
 
 
-def _to_row(recording: Recording) -> dict[str, Any]:
+def _to_row(recording: Recording, channels: str) -> dict[str, Any]:
     header = recording.header
     return {name: getattr(recording, name) for name in _PLAIN} | {
         "seizures": _seizure_rows(recording.seizures),
         "notes": recording.notes,
-        "channels": _channels_text(header.channels),
+        "channels": channels,
         "dtype": header.dtype,
         "segments": [vars(segment) for segment in header.segments],
         "start": None if header.start is None else header.start.isoformat(),

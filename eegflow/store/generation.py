@@ -12,8 +12,9 @@ from eegflow.store.catalog import Catalog, Recording
 from eegflow.store.folder import Folder
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
 
-VALUES = ("features", "flat", "clipped")  # written by workers
-INDEX = ("recording", "onset")  # written by the committer, for readers without eegflow
+VALUES = ("features", "flat", "clipped")
+INDEX = ("recording", "onset")  # for readers without eegflow
+FILLED = (*VALUES, "onset")  # by workers. `recording` says which rows count, so it is the committer's to write
 HIDDEN = -1  # in `recording`
 CHUNK_ROWS = 512
 CELLS_PER_CHUNK_ROW = 352  # 16 features of 22 channels
@@ -147,7 +148,7 @@ class Generation:
         """Publish entries whose values are written, in chunks from `first_chunk` on, by one atomic write."""
         n_rows = max([self.n_rows] + [entry.first_row + entry.n_rows for entry in entries])
         if entries:
-            self._write_index(entries, first_chunk, n_rows)
+            self._write_recording(entries, first_chunk, n_rows)
         arrays = self.arrays | {name: _grown(self.arrays[name], n_rows) for name in VALUES + INDEX}
         grown = replace(self, entries=(*self.entries, *entries), arrays=arrays)
         attributes = {FORMAT_KEY: FORMAT_VERSION} | vars(self.spec)
@@ -158,15 +159,14 @@ class Generation:
             grown.array(name).write_metadata()
         return replace(grown, tag=tag)
 
-    def _write_index(self, entries: list[Entry], first_chunk: int, n_rows: int) -> None:
+    def _write_recording(self, entries: list[Entry], first_chunk: int, n_rows: int) -> None:
         for chunk in range(self.n_chunks, first_chunk):
             (self.folder / "recording").delete(f"c/{chunk}")  # an abandoned run's; without it, the rows read as hidden
         first = first_chunk * self.chunk_rows
-        recording, onset = np.full(n_rows - first, HIDDEN, np.int32), np.full(n_rows - first, np.nan)
+        recording = np.full(n_rows - first, HIDDEN, np.int32)
         for number, entry in enumerate(entries, len(self.entries)):
-            rows = slice(entry.first_row - first, entry.first_row - first + entry.n_rows)
-            recording[rows], onset[rows] = number, onsets([entry], self.spec.settings["step"])
-        self.write_chunk(first_chunk, {"recording": recording, "onset": onset})
+            recording[entry.first_row - first :][: entry.n_rows] = number
+        self.write_chunk(first_chunk, {"recording": recording})
 
 
 def onsets(entries: list[Entry], step: float) -> np.ndarray:
