@@ -1,6 +1,7 @@
 """Ingest: its speed beside MNE with `to_zarr`, the store's size, its memory, and how it scales."""
 
 import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -29,6 +30,7 @@ print(peak, len(set(opened)))
 
 
 def seconds_to_ingest(source: Path, workspace: Path) -> float:
+    os.sync()  # the files were only just written, and flushing them is no part of ingest
     started = time.perf_counter()
     result = eegflow.ingest(source, workspace)
     assert len(result.added) == len(list(source.rglob("*.edf")))
@@ -36,6 +38,7 @@ def seconds_to_ingest(source: Path, workspace: Path) -> float:
 
 
 def seconds_for_peer(source: Path, out: Path) -> float:
+    os.sync()
     started = time.perf_counter()
     for path in source.rglob("*.edf"):
         raw = mne.io.read_raw_edf(path, preload=True, verbose="error")

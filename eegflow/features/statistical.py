@@ -76,8 +76,8 @@ def papr(levels: np.ndarray) -> np.ndarray:
 
 
 @statistic(formula="RMS / mean(|x|)", undefined=ON_ZERO)
-def form_factor(levels: np.ndarray) -> np.ndarray:
-    return levels[m.RMS] / levels[m.MEAN_ABSOLUTE]
+def form_factor(moments: np.ndarray) -> np.ndarray:
+    return moments[m.RMS] / moments[m.MEAN_ABSOLUTE]
 
 
 @statistic(formula="mean(|Δx|) / (max(x) − min(x))", undefined=ON_FLAT, min_samples=3)

@@ -20,8 +20,8 @@ from eegflow.features.kernels.simd import (
     vectors,
 )
 
-MEAN, LOWEST, HIGHEST, MEAN_ABSOLUTE, RMS = range(N_LEVELS := 5)
-VARIANCE, SKEWNESS, KURTOSIS = range(N_LEVELS, N_MOMENTS := 8)
+MEAN, LOWEST, HIGHEST, RMS = range(N_LEVELS := 4)
+MEAN_ABSOLUTE, VARIANCE, SKEWNESS, KURTOSIS = range(N_LEVELS, N_MOMENTS := 8)
 MEAN_STEP, STEP_VARIANCE, BEND_VARIANCE, TURNS, CURVE_LENGTH, REACH = range(N_DIFFERENCES := 6)
 
 
@@ -31,22 +31,22 @@ def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray)
     n_rows = len(offsets)
     for row in range(n_rows):
         x, out = scalars(origin) + scalars(offsets)[row], scalars(results) + row
-        totals = sizes = squares = every(0.0)
+        totals = squares = more_squares = every(0.0)
         lows = highs = every(x[0])
-        for i in range(n // LANES):
-            samples = vectors(x)[i]
-            totals, sizes = totals + (samples - x[0]), sizes + absolute(samples)
-            squares, lows, highs = fma(samples, samples, squares), minimum(lows, samples), maximum(highs, samples)
-        total = size = square = 0.0
+        for i in range(n // (2 * LANES)):  # two vectors a turn, since each sum has to wait for its last step
+            a, b = vectors(x)[2 * i], vectors(x)[2 * i + 1]
+            totals, squares, more_squares = totals + (a + b), fma(a, a, squares), fma(b, b, more_squares)
+            lows, highs = minimum(lows, minimum(a, b)), maximum(highs, maximum(a, b))
+        total = square = 0.0
         lowest = highest = x[0]
         for i in range(LANES):
-            total, size, square = total + lane(totals, i), size + lane(sizes, i), square + lane(squares, i)
+            total, square = total + lane(totals, i), square + lane(squares + more_squares, i)
             lowest, highest = min(lowest, lane(lows, i)), max(highest, lane(highs, i))
-        for i in range(n - n % LANES, n):
-            total, size, square = total + (x[i] - x[0]), size + abs(x[i]), square + x[i] * x[i]
+        for i in range(n - n % (2 * LANES), n):
+            total, square = total + x[i], square + x[i] * x[i]
             lowest, highest = min(lowest, x[i]), max(highest, x[i])
-        out[MEAN * n_rows], out[LOWEST * n_rows], out[HIGHEST * n_rows] = x[0] + total / n, lowest, highest
-        out[MEAN_ABSOLUTE * n_rows], out[RMS * n_rows] = size / n, np.sqrt(square / n)
+        out[MEAN * n_rows], out[RMS * n_rows] = total / n, np.sqrt(square / n)
+        out[LOWEST * n_rows], out[HIGHEST * n_rows] = lowest, highest
 
 
 @inlined
