@@ -17,7 +17,7 @@ from eegflow.learn.folds import inner_folds, stratified_sample
 from eegflow.learn.hinge import HingeSolver
 from eegflow.learn.inputs import Selector, class_labels, fit_input, gathered
 from eegflow.learn.leave_out import margins_without_each
-from eegflow.learn.linear import LinearSVM, own_version
+from eegflow.learn.linear import LinearSVM, bias_of, own_version, problems_of
 from eegflow.learn.rfe import feature_count, one_blas_thread
 from eegflow.learn.view import View
 
@@ -150,14 +150,14 @@ class _UpdatedFold:
         self, svm: LinearSVM, x: np.ndarray, y: np.ndarray, train: np.ndarray, test: np.ndarray, balanced: bool
     ) -> None:
         svm = clone(svm)
-        [(signs, self._cost)] = svm.problems(y[train])
-        self._solver = HingeSolver(x[train], signs, self._cost, svm.bias, svm.max_iter)
+        [(signs, self._cost)] = problems_of(svm, y[train])
+        self._solver = HingeSolver(x[train], signs, self._cost, bias_of(svm), svm.max_iter)
         self._positive = y[test] == svm.classes_[1]
         self._balanced = balanced
         rows = np.concatenate([train, test])
         # Test rows keep their sign, so that their margins are the decision values.
         signs = np.concatenate([signs, np.ones(len(test))])
-        self._z = np.asfortranarray(np.column_stack([x[rows], np.full(len(rows), svm.bias)]) * signs[:, None])
+        self._z = np.asfortranarray(np.column_stack([x[rows], np.full(len(rows), bias_of(svm))]) * signs[:, None])
 
     def scores(self) -> np.ndarray:
         """The test score without each feature."""

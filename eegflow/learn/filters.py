@@ -7,7 +7,7 @@ from sklearn.utils import Tags
 
 from eegflow.learn.densities import BayesRule
 from eegflow.learn.information import discretise, entropies, mutual_information
-from eegflow.learn.inputs import Selector, class_labels, fit_input
+from eegflow.learn.inputs import Selector, class_labels, fit_input, gathered
 from eegflow.learn.rfe import feature_count
 from eegflow.learn.view import View
 
@@ -28,9 +28,7 @@ class Filter(Selector):
         classes, y = np.unique(class_labels(self, x, y), return_inverse=True)
         if len(classes) < 2:
             raise ValueError(f"{type(self).__name__} needs two classes or more, but y has one class")
-        x = x.map(np.asarray) if isinstance(x, View) else x
-        if not np.isfinite(x).all():
-            raise ValueError("Input X contains NaN or infinity")
+        x = gathered(x) if isinstance(x, View) else x
         wanted = 0.5 if self.n_features_to_select is None else self.n_features_to_select
         varies = np.ptp(x, axis=0) > 0
         n_kept = min(feature_count("n_features_to_select", wanted, x.shape[1]), max(1, int(varies.sum())))

@@ -13,7 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from threadpoolctl import ThreadpoolController
 
 from eegflow.learn.inputs import Matrix, Selector, class_labels, fit_input, gathered_if_wide
-from eegflow.learn.linear import LinearModel, own_version
+from eegflow.learn.linear import LinearModel, own_version, solve, solvers_of
 from eegflow.learn.view import View
 
 _thread_pools = cache(ThreadpoolController)
@@ -122,10 +122,11 @@ class RFE(MetaEstimatorMixin, Selector):
 class _Updated:
     def __init__(self, estimator: LinearModel, x: Matrix, y: np.ndarray, sample_weight: Any) -> None:
         self._estimator = estimator
-        self._solvers = estimator.solvers(x, y, sample_weight)
+        self._solvers = solvers_of(estimator, x, y, sample_weight)
 
     def importances(self) -> np.ndarray:
-        return np.square(self._estimator.adopt(self._solvers).coef_).sum(axis=0)
+        solve(self._estimator, self._solvers)
+        return np.square(self._estimator.coef_).sum(axis=0)
 
     def drop(self, features: np.ndarray) -> None:
         for solver in self._solvers:

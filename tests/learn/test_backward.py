@@ -10,6 +10,7 @@ from sklearn.naive_bayes import GaussianNB
 from eegflow.learn import BackwardElimination, LinearSVM
 from eegflow.learn.backward import WeakestFirstElimination
 from eegflow.learn.leave_out import margins_without_each
+from eegflow.learn.linear import problems_of
 from tests.learn.problems import converged_svc, problem
 
 
@@ -18,7 +19,7 @@ from tests.learn.problems import converged_svc, problem
 def test_leaving_a_feature_out_equals_a_fit_without_it(n_rows, n_features, c, seed):
     x, y = problem(n_rows + 5, n_features, seed)
     svm = LinearSVM(C=c, class_weight="balanced").fit(x[:n_rows], y[:n_rows])
-    [(signs, cost)] = svm.problems(y[:n_rows])
+    [(signs, cost)] = problems_of(svm, y[:n_rows])
     z = np.column_stack([x, np.ones(len(x))]) * np.append(signs, np.ones(5))[:, None]
     found = margins_without_each(z, cost, np.append(svm.coef_, svm.intercept_))
     for feature in range(n_features):

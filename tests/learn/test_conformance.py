@@ -50,3 +50,33 @@ def test_dask_mls_grid_search_with_groups():
     expected = GridSearchCV(*search, cv=GroupKFold(3)).fit(x, y, groups=groups)
     found = model_selection.GridSearchCV(*search, cv=GroupKFold(3)).fit(da.from_array(x, chunks=40), y, groups=groups)
     assert found.cv_results_["mean_test_score"] == pytest.approx(expected.cv_results_["mean_test_score"])
+
+
+@pytest.mark.parametrize("model", [LinearSVM, LogisticRegression])
+def test_dask_mls_incremental_comes_near_the_whole_fit(model):
+    from dask_ml.wrappers import Incremental
+
+    x, y = problem(3000, 12)
+    estimator = model(C=0.1, class_weight={False: 1, True: 3})
+    blocks = da.from_array(x, chunks=(500, 12)), da.from_array(y, chunks=500)
+    found = Incremental(estimator, random_state=0).fit(*blocks, classes=[False, True])
+    expected = estimator.fit(x, y)
+    assert found.coef_ == pytest.approx(expected.coef_, abs=0.05 * np.abs(expected.coef_).max())
+    assert (found.predict(blocks[0]).compute() == expected.predict(x)).mean() > 0.99
+
+
+@pytest.mark.parametrize("model", [LinearSVM, LogisticRegression])
+def test_partial_fit_solves_a_first_block_and_survives_one_of_a_single_class(model):
+    x, y = problem(300, 6)
+    expected = model().fit(x, y)
+    assert model().partial_fit(x, y, [False, True]).coef_ == pytest.approx(expected.coef_, abs=1e-4)
+    found = model().partial_fit(x[~y][:20], y[~y][:20], [False, True]).partial_fit(x, y)
+    assert (found.predict(x) == expected.predict(x)).mean() > 0.95
+    with pytest.raises(ValueError, match="classes must be passed"):
+        model().partial_fit(x, y)
+    with pytest.raises(ValueError, match="same classes"):
+        found.partial_fit(x, y + 1)
+    with pytest.raises(ValueError, match="balanced"):
+        model(class_weight="balanced").partial_fit(x, y, [False, True])
+    with pytest.warns(UserWarning, match="starts afresh"):
+        found.fit(x, y).partial_fit(x, y)
