@@ -2,10 +2,10 @@
 
 import hashlib
 import logging
-import os
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from eegflow.core.urls import refuse_credentials
+from eegflow.corpora import absolute
 from eegflow.flows.server import Server, prefect_server
 from eegflow.options.job import DemoOptions, JobOptions, ServeOptions, UpdateOptions
 from eegflow.steps.preflight import check_names, check_source, has_recordings
@@ -61,8 +61,7 @@ def serve_job(source: str, workspace: str, settings: ServeOptions) -> NoReturn:
     refuse_credentials(source, workspace, settings.annotations or "")
     if not has_recordings(source, settings):
         log.info("%s holds no recordings yet", source)
-    source = source if "://" in source else os.path.abspath(os.path.expanduser(source))
-    workspace = open_folder(workspace).url
+    source, workspace = str(absolute(source)), open_folder(workspace).url
     name = _deployment_name(source, workspace, settings.cube)
     with prefect_server(page=True, port=settings.port, kept_as=name) as server:
         check_names(settings)

@@ -12,7 +12,7 @@ from eegflow.corpora import bonn
 from eegflow.corpora.bids import Bids, is_copy, is_other_signal
 from eegflow.corpora.chbmit import ChbMit
 from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.files import PathLike, as_path, cause_of, is_local
+from eegflow.corpora.files import PathLike, absolute, cause_of, is_local
 from eegflow.corpora.lab import Lab
 from eegflow.corpora.lab_table import read_entries
 from eegflow.corpora.listing import Listing
@@ -21,6 +21,10 @@ from eegflow.corpora.tusz import Tusz
 
 _READERS: dict[str, type[Corpus]] = {reader.kind: reader for reader in (Bids, Tusz, ChbMit, Siena, bonn.Bonn, Lab)}
 _DEEPEST_LAYOUT = 7
+
+
+class NoRecordingsError(UsageError):
+    """A folder is empty so far."""
 
 
 def scan(
@@ -37,7 +41,7 @@ def scan(
     listing, top = Listing(path), _place(path)
     is_file = not path.is_dir()
     places = _signal_files(listing, path, is_file)
-    known = {_place(root) for root in map(_absolute, roots) if is_local(root) == is_local(path)}
+    known = {_place(root) for root in map(absolute, roots) if is_local(root) == is_local(path)}
     folder, notes = posixpath.dirname(top) if is_file else top, listing.notes
     groups = _grouped(places, corpus, folder, known)
     bids_roots = {root for root, kind in groups if kind == Bids.kind}
@@ -83,8 +87,8 @@ def _signal_files(listing: Listing, path: UPath, is_file: bool) -> list[str]:
         place for place in places if not (place.lower().endswith(".txt") and posixpath.dirname(place) in with_edf)
     ]
     if not any(_is_signal_file(posixpath.basename(place)) for place in places):
-        what = "not a recording" if is_file else "no recordings here"
-        raise UsageError(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
+        fault, what = (UsageError, "not a recording") if is_file else (NoRecordingsError, "no recordings here")
+        raise fault(f"{path}: {what}; eegflow reads .edf and .bdf files, and the Bonn set's text files")
     return places
 
 
@@ -92,21 +96,11 @@ def _is_signal_file(name: str) -> bool:
     return name.lower().endswith((".edf", ".bdf")) or bool(bonn.NAME.fullmatch(name))
 
 
-def _absolute(given: PathLike) -> UPath:
-    path = as_path(given)
-    if not is_local(path):
-        return path
-    # Links stay as they are, since git-annex names their targets by content; but ".." after a link means its target's.
-    local = os.path.expanduser(path.path if path.protocol else str(path))
-    before, up, after = f"/{local}/".rpartition("/../")
-    return UPath(os.path.abspath(os.path.join(os.path.realpath((before + up)[1:]), after) if up else local))
-
-
 def _existing(given: PathLike) -> UPath:
     if not str(given):
         raise UsageError("the path is empty")
     try:
-        path = _absolute(given)
+        path = absolute(given)
         if is_local(path):
             os.lstat(path.path)
         else:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from upath import UPath
 
-from eegflow.core.errors import BadFileError
+from eegflow.core.errors import BadFileError, UsageError
 from eegflow.core.urls import refuse_credentials
 from eegflow.corpora import limits
 
@@ -32,7 +32,21 @@ _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x1A])  # a mark in mid-file comes f
 
 def as_path(path: PathLike) -> UPath:
     refuse_credentials(path)
-    return path if isinstance(path, UPath) else UPath(path)
+    try:
+        return path if isinstance(path, UPath) else UPath(path)
+    except (ValueError, ImportError) as error:
+        raise UsageError(f"{path}: {cause_of(error)}") from error
+
+
+def absolute(given: PathLike) -> UPath:
+    """One spelling of a place that a user named, which holds from any current folder."""
+    path = as_path(given)
+    if not is_local(path):
+        return path
+    # Links stay as they are, since git-annex names their targets by content; but ".." after a link means its target's.
+    local = os.path.expanduser(path.path if path.protocol else str(path))
+    before, up, after = f"/{local}/".rpartition("/../")
+    return UPath(os.path.abspath(os.path.join(os.path.realpath((before + up)[1:]), after) if up else local))
 
 
 def is_local(path: UPath) -> bool:

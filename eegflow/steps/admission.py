@@ -13,6 +13,7 @@ from upath import UPath
 
 import eegflow
 from eegflow.core.errors import EegflowError
+from eegflow.corpora import absolute
 
 NAMED_WORKERS = 4
 SECONDS_BEFORE_RETRIES = 1.0, 30.0
@@ -31,8 +32,7 @@ class Needs:
 
     @classmethod
     def of(cls, places: Iterable[Place]) -> "Needs":
-        paths = [UPath(place).expanduser().absolute() if "://" not in str(place) else UPath(place) for place in places]
-        return cls(eegflow.__version__, tuple((str(path), str(_witness(path))) for path in paths))
+        return cls(eegflow.__version__, tuple((str(path), str(_witness(path))) for path in map(absolute, places)))
 
 
 def _witness(path: UPath) -> UPath:

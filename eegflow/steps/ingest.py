@@ -8,7 +8,7 @@ from upath import UPath
 
 from eegflow.core.errors import UsageError
 from eegflow.core.urls import refuse_credentials
-from eegflow.corpora import Corpus, scan
+from eegflow.corpora import Corpus, absolute, scan
 from eegflow.options.ingest import IngestOptions
 from eegflow.steps.cluster import connect
 from eegflow.steps.intake import IngestResult, Intake
@@ -39,7 +39,7 @@ def ingest(source: Location, workspace: Location, **options: Any) -> IngestResul
             name = source_name(catalog, max(parts, key=lambda part: len(part.files)), settings.name, client)
             entry = _source_entry(catalog, name, root, settings)
             if (entry.corpus, entry.annotations) != (settings.corpus, _table(settings)):
-                scope = source if str(UPath(source).absolute()).startswith(root) else root
+                scope = source if str(absolute(source)).startswith(root) else root
                 again = scan(scope, entry.corpus, entry.annotations, [root, *roots])
                 parts = [part for part in again if str(part.root) == root]
             catalog.sources[name] = replace(entry, notes=[note for part in parts for note in part.notes])
@@ -59,7 +59,7 @@ def _lasting_roots(workspace: Location, source: Location, settings: IngestOption
     except UsageError:  # there is no workspace yet
         return []
     with_people = {recording.source for recording in catalog.recordings.values() if recording.subject}
-    table, below = _table(settings), f"{UPath(source).absolute()}/"
+    table, below = _table(settings), f"{absolute(source)}/"
 
     def is_taken_over(name: str, known: Source) -> bool:
         bare = known.annotations is None and name not in with_people
@@ -83,7 +83,7 @@ def _scan(source: Location, roots: list[str], settings: IngestOptions) -> dict[s
 
 
 def _table(settings: IngestOptions) -> str | None:
-    return str(UPath(settings.annotations).absolute()) if settings.annotations else None
+    return str(absolute(settings.annotations)) if settings.annotations else None
 
 
 def _source_entry(catalog: Catalog, name: str, root: str, settings: IngestOptions) -> Source:
@@ -96,6 +96,8 @@ def _source_entry(catalog: Catalog, name: str, root: str, settings: IngestOption
     if known.annotations and not table:
         moved_along = known.annotations.startswith(f"{known.root}/")
         table = root + known.annotations.removeprefix(known.root) if moved_along else known.annotations
+        if not UPath(table).exists():
+            raise UsageError(f"{table}: the table of the source {name!r} is gone; name it with --annotations")
     return Source(root, known.corpus if settings.corpus == "auto" else settings.corpus, known.people, table)
 
 

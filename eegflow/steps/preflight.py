@@ -2,8 +2,7 @@
 
 import os
 
-from eegflow.core.errors import UsageError
-from eegflow.corpora import scan
+from eegflow.corpora import NoRecordingsError, scan
 from eegflow.options.job import DemoOptions, JobOptions
 
 
@@ -15,10 +14,8 @@ def has_recordings(source: str | os.PathLike[str], settings: JobOptions) -> bool
     """As `check_source`, for a folder that may stay empty until the first recording is dropped into it."""
     try:
         check_source(source, settings)
-    except UsageError as error:
-        if "no recordings here" in str(error):
-            return False
-        raise
+    except NoRecordingsError:
+        return False
     return True
 
 

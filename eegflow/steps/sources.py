@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from distributed import Client
+from upath import UPath
 
 from eegflow.core.errors import UsageError
 from eegflow.corpora import Corpus
@@ -43,7 +44,8 @@ def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Cal
         if catalog.sources[name].root == root:
             return name
     for name in candidates:
-        if _holds_the_files_of(catalog, name, corpus, client):
+        named_so = name == given or corpus.root.name == UPath(catalog.sources[name].root).name
+        if _holds_the_files_of(catalog, name, corpus, named_so, client):
             log.info("%s is the source %s, last seen at %s", root, name, catalog.sources[name].root)
             return name
     name = given or corpus.root.name or corpus.kind
@@ -59,8 +61,13 @@ def source_name(catalog: Catalog, corpus: Corpus, given: str | None, client: Cal
     return name
 
 
-def _holds_the_files_of(catalog: Catalog, name: str, corpus: Corpus, client: Callable[[], Client]) -> bool:
-    """Whether most of a sample of the paths that both have hold the same content. A few may have been replaced."""
+def _holds_the_files_of(
+    catalog: Catalog, name: str, corpus: Corpus, named_so: bool, client: Callable[[], Client]
+) -> bool:
+    """Whether most of a sample of the paths that both have hold the same content. A few may have been replaced.
+
+    A folder of another name does not replace a file that is still where it was: it may only share some recordings.
+    """
     ids = recording_ids(catalog, name, corpus)
     shared = [file for file in corpus.files if ids[file.relative] in catalog.recordings]
     sample = shared[:: -(-len(shared) // FILES_COMPARED)] if shared else []
@@ -69,5 +76,6 @@ def _holds_the_files_of(catalog: Catalog, name: str, corpus: Corpus, client: Cal
     if not alike or 2 * len(alike) < len(sample):
         return False
     probes = map_files(client(), probe_file, [(f.path, f.relative) for f in alike], [f.size for f in alike])
-    same = sum(isinstance(p, Probe) and p.fingerprint == stored[relative].fingerprint for (_, relative), p in probes)
-    return 2 * same >= len(sample)
+    same = {key for (_, key), p in probes if isinstance(p, Probe) and p.fingerprint == stored[key].fingerprint}
+    displaced = (UPath(recording.path).exists() for key, recording in stored.items() if key not in same)
+    return 2 * len(same) >= len(sample) and (named_so or not any(displaced))

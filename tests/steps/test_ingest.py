@@ -234,3 +234,38 @@ def test_corpora_that_unpack_to_the_same_version_folder(tmp_path, work):
     write_small_corpus(tmp_path / "files/chbmit/1.0.0", files=1)
     write_edf(tmp_path / "files/siena/1.0.0/PN00/PN00-1.edf", 1)
     assert eegflow.ingest(tmp_path / "files", work).sources == ["1.0.0", "siena-1.0.0"]
+
+
+def test_paths_that_climb_hold_from_any_folder(tmp_path, work, monkeypatch):
+    write_edf(tmp_path / "lab/anna/a.edf", 1)
+    (tmp_path / "seizures.csv").write_text("file,onset,duration\na.edf,3,4\n")
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    eegflow.ingest("../lab", work, annotations="../seizures.csv")
+    for seed, name in enumerate(["bert/b", "carl/c"], 2):
+        write_edf(tmp_path / f"lab/{name}.edf", seed)
+    assert eegflow.ingest("../lab/bert", work).added == ["lab/bert/b"]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "here").rmdir()
+    assert eegflow.ingest("lab", work).added == ["lab/carl/c"] and len(eegflow.seizures(work)) == 1
+    (tmp_path / "seizures.csv").unlink()
+    with pytest.raises(UsageError, match="table of the source 'lab' is gone"):
+        eegflow.ingest("lab", work)
+
+
+def test_an_unknown_kind_of_url_is_wrong_usage(corpus, work):
+    eegflow.ingest(corpus, work)
+    for source, table in ("nokind://x", None), (corpus, "nokind://x"):
+        with pytest.raises(UsageError, match="nokind://x"):
+            eegflow.ingest(source, work, annotations=table)
+
+
+@pytest.mark.parametrize(("moved", "expected"), [(False, ["one/a", "one/b", "two/b"]), (True, ["one/a", "one/b"])])
+def test_a_folder_that_shares_a_file_replaces_no_other(tmp_path, work, moved, expected):
+    for name, seed in {"one/a": 1, "one/b": 2, "two/a": 1, "two/b": 3}.items():
+        write_edf(tmp_path / f"{name}.edf", seed)
+    eegflow.ingest(tmp_path / "one", work)
+    if moved:
+        shutil.rmtree(tmp_path / "one")
+    eegflow.ingest(tmp_path / "two", work)
+    assert ids(work) == expected
