@@ -99,10 +99,11 @@ class Intake:
         by_path = {recording.path: recording for recording in catalog.recordings.values()}
         for file in self._corpus.files:
             key, path, stamp = self._id(file), str(file.path), (file.size, file.mtime_ns)
+            subject = self._subject(*self._corpus.subject(file))
             catalog.skipped.pop(path, None)
             if _UNDECODED.search(path):
                 self._skip(file, BadFileError(path, "its name is not valid UTF-8; rename it"))
-            elif not self._withheld(file, "recording", key):
+            elif not (self._withheld(file, "recording", key) or self._withheld(file, "subject", subject)):
                 known, copy = catalog.recordings.get(key) or by_path.get(path), catalog.copies.get(path)
                 if known and (known.size, known.mtime_ns) == stamp:
                     self._relabel(_Seen(file, known.fingerprint, known.header), known)
@@ -203,14 +204,13 @@ class Intake:
         except BadFileError as error:
             self._skip(file, error)
             return None
-        subject = (
-            labels.subject if labels.subject_is_global or not labels.subject else f"{self._people}/{labels.subject}"
-        )
-        if self._withheld(file, "subject", subject):
-            return None
         place = self._id(file), self._name, corpus.kind, str(file.path), file.size, file.mtime_ns
+        subject = self._subject(labels.subject, labels.subject_is_global)
         about = subject, labels.split, labels.start_trusted, labels.seizures, labels.notes
         return Recording(*place, seen.fingerprint, signal, seen.header, *about)
+
+    def _subject(self, name: str, is_global: bool) -> str:
+        return name if is_global or not name else f"{self._people}/{name}"
 
     def _withheld(self, file: SourceFile, kind: str, name: str) -> bool:
         tombstones = self._catalog.tombstones
@@ -221,7 +221,7 @@ class Intake:
         tombstones.add(tombstone("recording", self._id(file)))  # so that the next run need not open the file
         if kind == "subject" and (known := self._catalog.recordings.get(self._id(file))):
             self._drop(known)  # a corrected table shows that it is the withdrawn person's
-            self._catalog.unpurged.add(known.subject)
+            self._catalog.await_purge(known)
         self._result.withheld += 1
         return True
 

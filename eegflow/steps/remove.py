@@ -38,6 +38,9 @@ def remove(workspace: Location, **options: Any) -> RemoveResult:
         doomed = {recording.id: recording for recording in map(catalog.find, settings.recording)}
         doomed |= {key: recording for key, recording in catalog.recordings.items() if recording.subject in subjects}
         catalog.tombstones |= {tombstone("subject", subject) for subject in subjects}
+        names = {subject.rpartition("/")[2].lower() for subject in subjects}
+        for path in [path for path in catalog.skipped if names & set(path.lower().split("/"))]:
+            del catalog.skipped[path]
         for recording in doomed.values():
             _bury(catalog, recording)
         catalog.commit()
@@ -55,6 +58,6 @@ def _bury(catalog: Catalog, recording: Recording) -> None:
     """Its place and its content are both refused from now on, so neither an edit nor a move brings it back."""
     del catalog.recordings[recording.id]
     catalog.tombstones |= {tombstone("recording", recording.id), tombstone("content", recording.fingerprint)}
-    catalog.unpurged.add(recording.subject)
+    catalog.await_purge(recording)
     catalog.copies = {path: copy for path, copy in catalog.copies.items() if copy.fingerprint != recording.fingerprint}
     catalog.skipped.pop(recording.path, None)

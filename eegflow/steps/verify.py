@@ -116,9 +116,10 @@ def _verify_cube(client: Client, catalog: Catalog, cube: Cube, repair: bool, res
     wanted = [replace(item, old_row=None) if bad.intersection(chunks_of[item.recording.id]) else item for item in held]
     try:
         bank = Bank.from_dict(old.spec.bank, exact=True) if bad else None
-    except EegflowError as error:
-        result.faults.append(Fault(f"cube {cube.name}", f"it cannot be recomputed: {error}"))
-        return
+    except EegflowError as error:  # a user's feature, which only `extract` can be given
+        bank, wanted = None, [item for item in wanted if item.old_row is not None]
+        cause = f"{len(held) - len(wanted)} recordings are left out until `eegflow extract` has run with its bank"
+        result.faults.append(Fault(f"cube {cube.name}", f"{cause} ({error})"))
     _, lost = fill(client, catalog.workspace, cube, cube.start_draft(old.spec), wanted, bank, old, one_batch=True)
     cube.publish_draft()
     for fault in faults:

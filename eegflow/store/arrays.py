@@ -14,6 +14,7 @@ from zarr.storage import StorePath
 
 from eegflow.core.errors import DamagedStoreError
 from eegflow.store.folder import Folder
+from eegflow.store.version import check_format
 
 METADATA = "zarr.json"
 
@@ -47,21 +48,31 @@ def describe_group(attributes: dict[str, Any], arrays: dict[str, dict[str, Any]]
     return json.dumps(group, separators=(",", ":")).encode()
 
 
-def parse_group(content: bytes, where: str) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """The attributes and arrays that `describe_group` was given."""
+def parse_group(content: bytes, where: str, names: Iterable[str]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The attributes and arrays that `describe_group` was given, which must include those named."""
     try:
         group = json.loads(content)
-        return group["attributes"], group["consolidated_metadata"]["metadata"]
+        attributes, arrays = group["attributes"], group["consolidated_metadata"]["metadata"]
+        check_format(attributes, where)
+        for name in names:
+            _sizes(arrays[name])
     except (ValueError, KeyError, TypeError):
         raise DamagedStoreError(f"{where}: damaged metadata") from None
+    return attributes, arrays
+
+
+def _sizes(metadata: dict[str, Any]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    return tuple(metadata["shape"]), tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
 
 class StoredArray:
     def __init__(self, folder: Folder, metadata: dict[str, Any]) -> None:
         self._folder, self._metadata = folder, metadata
-        self.shape: tuple[int, ...] = tuple(metadata["shape"])
-        self.chunks: tuple[int, ...] = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
-        stored = zarr.Array.from_dict(StorePath(_Chunks(folder)), dict(metadata))
+        try:
+            self.shape, self.chunks = _sizes(metadata)
+            stored = zarr.Array.from_dict(StorePath(_Chunks(folder)), dict(metadata))
+        except (ValueError, KeyError, TypeError):
+            raise DamagedStoreError(f"{folder.url}: damaged metadata") from None
         self._array = stored.with_config({"write_empty_chunks": True})
         self.dtype = self._array.dtype
 

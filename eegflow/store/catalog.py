@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field, replace
 from datetime import datetime, time
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -88,7 +88,7 @@ class Catalog:
     copies: dict[str, Copy] = field(default_factory=dict)  # by path
     skipped: dict[str, str] = field(default_factory=dict)  # path -> cause
     tombstones: set[str] = field(default_factory=set)  # what was removed and must not come back
-    unpurged: set[str] = field(default_factory=set)  # subjects whose removed data `compact` has yet to delete
+    unpurged: set[str] = field(default_factory=set)  # who and what was removed, until `compact` deletes the data
     tag: str | None = None
 
     def find(self, name: str) -> Recording:
@@ -110,10 +110,27 @@ class Catalog:
             raise UsageError(f"{self.workspace.url} has no subject {name!r}")
         return matches
 
+    def await_purge(self, recording: Recording) -> None:
+        """A result that was saved while the recording had no subject lists its id, or an empty name."""
+        self.unpurged |= {recording.subject, recording.id}
+
+    def _without_the_removed(self, source: Source) -> Source:
+        """A note may list subjects, as in "...: anna, bert", and must not keep the name of one who has withdrawn."""
+        notes = []
+        for note in source.notes:
+            words, colon, listed = note.partition(": ")
+            names = [
+                name
+                for name in listed.split(", ")
+                if not self.tombstones & {tombstone("subject", name), tombstone("subject", f"{source.people}/{name}")}
+            ]
+            notes += [words + colon + ", ".join(names)] if names else []
+        return replace(source, notes=notes)
+
     def commit(self) -> None:
         rest = {
             FORMAT_KEY: FORMAT_VERSION,
-            "sources": {name: asdict(source) for name, source in self.sources.items()},
+            "sources": {name: asdict(self._without_the_removed(source)) for name, source in self.sources.items()},
             "copies": self.copies,
             "skipped": self.skipped,
             "tombstones": sorted(self.tombstones),

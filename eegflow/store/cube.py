@@ -1,9 +1,11 @@
 """A cube's name: the pointer to its current generation, and the record of which rows were ever handed out."""
 
+import errno
 import json
 import re
 import time
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -99,9 +101,7 @@ class Cube:
         self.retired = {name: since for name, since in self.retired.items() if time.time() - since < grace}
         self.draft = self.draft if keep_draft else None
         self.reserved = {name: count for name, count in self.reserved.items() if name in (self.current, self.draft)}
-        self._save()
-        for name in set(names) - {POINTER, self.current, self.draft, *self.retired}:
-            self.folder.delete(name)
+        _disown(self.folder, self._save, set(names) - {POINTER, self.current, self.draft, *self.retired})
 
     def check_pointer(self) -> None:
         if self.tag is None and any(name.endswith(".zarr") for name in self.folder.names()):
@@ -119,10 +119,23 @@ class Cube:
 def drop_cube(workspace: Workspace, name: str) -> None:
     """Delete a cube, even a damaged one. Its pointer is emptied first, so a crash leaves no half cube in sight."""
     folder = _folder_of(workspace, name)
-    if not set(folder.names()) - {POINTER}:
+    if not (names := set(folder.names()) - {POINTER}):
         raise UsageError(f"{workspace.url} has no cube {name!r}")
-    folder.replace(POINTER, Cube(folder)._pointer())
-    Cube.at(workspace, name).sweep(grace=0, keep_draft=False)
+    _disown(folder, lambda: folder.replace(POINTER, Cube(folder)._pointer()), names)
+
+
+def _disown(folder: Folder, write_pointer: Callable[[], None], names: set[str]) -> None:
+    """Delete generations once the pointer has let go of them; on a full disk before that, to make room for it."""
+    try:
+        write_pointer()
+        is_full = False
+    except OSError as error:
+        if not (is_full := error.errno in (errno.ENOSPC, errno.EDQUOT)):
+            raise
+    for name in names:
+        folder.delete(name)
+    if is_full:
+        write_pointer()
 
 
 def cube_names(workspace: Workspace) -> list[str]:

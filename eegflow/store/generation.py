@@ -10,7 +10,7 @@ from eegflow.core.errors import DamagedStoreError
 from eegflow.store.arrays import METADATA, StoredArray, describe_array, describe_group, parse_group
 from eegflow.store.catalog import Catalog, Recording
 from eegflow.store.folder import Folder
-from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
+from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION
 
 VALUES = ("features", "flat", "clipped")
 INDEX = ("recording", "onset")  # for readers without eegflow
@@ -88,8 +88,7 @@ class Generation:
             content, tag = folder.read_tagged(METADATA)
         except FileNotFoundError:
             raise DamagedStoreError(f"{folder.url}: the cube's metadata is missing") from None
-        attributes, arrays = parse_group(content, folder.url)
-        check_format(attributes, folder.url)
+        attributes, arrays = parse_group(content, folder.url, VALUES + INDEX)
         try:
             spec = CubeSpec(attributes["settings"], attributes["bank"], attributes["columns"])
             listed = zip(

@@ -11,7 +11,7 @@ import numpy as np
 from eegflow.core.errors import DamagedStoreError, EegflowError
 from eegflow.core.recording import Header
 from eegflow.store.arrays import METADATA, StoredArray, describe_array, describe_group, parse_group
-from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
+from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION
 from eegflow.store.workspace import Workspace
 
 Reader = Callable[[Sequence[int], int, int], np.ndarray]
@@ -81,14 +81,14 @@ class StoredSignal:
 
     def __init__(self, workspace: Workspace, name: str, header: Header) -> None:
         folder = workspace.signals / name
+        rates = {f"rate{number}": channels for number, channels in enumerate(channels_by_rate(header).values())}
         try:
-            attributes, described = parse_group(folder.read(METADATA), folder.url)
+            _, described = parse_group(folder.read(METADATA), folder.url, rates)
         except FileNotFoundError:
             raise DamagedStoreError(f"{folder.url}: the stored signal is missing") from None
-        check_format(attributes, folder.url)
         self._places: dict[int, tuple[StoredArray, int]] = {}
-        for number, channels in enumerate(channels_by_rate(header).values()):
-            array = StoredArray(folder / f"rate{number}", described[f"rate{number}"])
+        for rate, channels in rates.items():
+            array = StoredArray(folder / rate, described[rate])
             self._places |= {channel: (array, row) for row, channel in enumerate(channels)}
         self._kept: dict[StoredArray, dict[int, np.ndarray]] = {}
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 from pathlib import Path
@@ -7,16 +8,18 @@ import pytest
 
 import eegflow
 from eegflow.core.errors import DamagedStoreError, EegflowError, UsageError
+from eegflow.features import registry
 from eegflow.steps.compact import compact
 from eegflow.steps.extract import update_cube
 from eegflow.steps.info import describe
+from eegflow.steps.protocols import subjects_of
 from eegflow.steps.remove import remove
 from eegflow.steps.verify import verify
 from eegflow.store import generation
 from eegflow.store.catalog import read_catalog
-from eegflow.store.folder import open_folder
+from eegflow.store.folder import LocalFolder, open_folder
 from eegflow.store.workspace import Workspace
-from tests.small_corpus import all_files, assert_same_cube, write_edf, write_small_corpus
+from tests.small_corpus import BANK, all_files, assert_same_cube, write_edf, write_small_corpus
 
 OPTIONS = {"montage": "FP1-F7,F7-T7", "length": 4, "step": 2}  # 9 windows a file
 
@@ -164,3 +167,67 @@ def test_a_newer_format_is_refused(build, tmp_path, pattern):
         path.write_text(path.read_text().replace('_format": 1', '_format": 2').replace('_format":1', '_format":2'))
     with pytest.raises(EegflowError, match="format version 2, newer than this eegflow reads"):
         eegflow.open_cube(work), np.asarray(eegflow.open_signal(work, "chb01_01"))
+
+
+def test_a_removed_recording_without_a_subject_takes_its_results_along(cluster, tmp_path):
+    for seed, name in enumerate("ab"):
+        write_edf(tmp_path / f"lab/{name}.edf", seed)
+    eegflow.ingest(tmp_path / "lab", work := tmp_path / "work")
+    Workspace.open(work).save_result("evaluate", {}, subjects_of(eegflow.extract(work, bank=BANK)))
+    remove(work, recording=["a"])
+    assert len(compact(work).results_deleted) == 1
+
+
+def test_the_catalog_keeps_no_name_of_a_removed_person(cluster, tmp_path):
+    for seed, name in enumerate(["anna", "bert"]):
+        write_edf(tmp_path / f"lab/{name}/night.edf", seed)
+    (tmp_path / "lab/anna/bad.edf").write_text("not an EDF file")
+    eegflow.ingest(tmp_path / "lab", work := tmp_path / "work")
+    remove(work, subject=["anna"])
+    compact(work)
+    for _ in range(2):
+        catalog = read_catalog(Workspace.open(work))
+        assert "anna" not in repr(catalog) and catalog.sources["lab"].notes == [
+            "each folder is taken as one person: bert"
+        ]
+        assert not eegflow.ingest(tmp_path / "lab", work).skipped
+
+
+def test_repair_leaves_out_what_only_a_users_bank_can_compute(corpus, cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(generation, "CHUNK_ROWS", 10)
+    eegflow.ingest(corpus, work := tmp_path / "work")
+    whole = eegflow.extract(work, bank=BANK).compute()
+    (work / chunk_named(work, "features/c/1/")).unlink()
+    monkeypatch.setattr(registry, "user_features", {})
+    assert "1 recordings are left out" in verify(work, repair=True).faults[-1].cause
+    assert verify(work).ok and eegflow.open_cube(work).sizes["window"] == 30
+    assert_same_cube(eegflow.extract(work, bank=BANK), whole)
+
+
+@pytest.mark.parametrize("free", [lambda work: remove(work, cube="default"), lambda work: compact(work, grace=0)])
+def test_space_can_be_freed_on_a_full_disk(corpus, cluster, tmp_path, monkeypatch, free):
+    eegflow.ingest(corpus, work := tmp_path / "work")
+    for bank in BANK, BANK.select("level"):  # which retires a generation
+        eegflow.extract(work, bank=bank)
+    workspace, write = Workspace.open(work), LocalFolder.replace
+    full = workspace.size()
+
+    def replace(folder, name, content):
+        if workspace.size() >= full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(folder, name, content)
+
+    monkeypatch.setattr(LocalFolder, "replace", replace)
+    free(work)
+    assert workspace.size() < full and verify(work).ok
+
+
+@pytest.mark.parametrize("word", ["shape", "blosc"])
+def test_metadata_that_is_still_json_is_found_damaged(build, tmp_path, word):
+    build(work := tmp_path / "work")
+    for path in next(work.glob("signals/*/zarr.json")), next(work.glob("cubes/*/*/zarr.json")):
+        path.write_text(path.read_text().replace(word, word[:-1]))
+    faults = verify(work, repair=True).faults
+    assert (
+        faults[0].repaired and faults[-1].what == "cube default" and all("damaged metadata" in f.cause for f in faults)
+    )
