@@ -8,7 +8,7 @@ import numpy as np
 
 from eegflow.core.recording import Channel, Header
 from eegflow.signals.filters import apply_filter, design_filter
-from eegflow.signals.montage import Term, derive, missing_pairs
+from eegflow.signals.montage import Term, derive
 from eegflow.signals.quality import clipped_samples, flat_samples, shares, shortest_flat
 from eegflow.signals.resample import resampler
 from eegflow.signals.settings import SignalSettings
@@ -34,7 +34,6 @@ class WindowCutter:
         self.sfreq = self._plan.sfreq
         self.onsets = self._plan.onsets
         self.channels = settings.channels
-        self.missing = missing_pairs(header.channels, settings.channels)
         by_rate: dict[float, dict[int, list[Term]]] = defaultdict(lambda: defaultdict(list))
         for pair, terms in enumerate(derive(header.channels, settings.channels)):
             for term in terms:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from eegflow.core.errors import UsageError
 
+# Past these, filters and resamplers would not fit into memory.
+RANGES = {"sfreq": (1e-2, 1e6), "length": (0, 1e7), "step": (0, 1e7), "highpass": (1e-3, 1e6)}
+
 
 @dataclass(frozen=True)
 class SignalSettings:
@@ -18,6 +21,9 @@ class SignalSettings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))  # JSON brings a list
+        for name, (least, most) in RANGES.items():
+            if (value := getattr(self, name)) and not least <= value <= most:
+                raise UsageError(f"{name} {value:g} must lie between {least:g} and {most:g}")
         if self.highpass and self.lowpass and self.highpass >= self.lowpass:
             raise UsageError(f"highpass {self.highpass:g} Hz must lie below lowpass {self.lowpass:g} Hz")
         if self.sfreq and self.highpass and self.highpass >= self.sfreq / 2:

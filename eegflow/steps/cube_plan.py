@@ -110,6 +110,9 @@ def _resolved(bank: Bank, options: ExtractOptions, recordings: list[Recording]) 
         numbers["step"] = options.length * (bank.defaults.step / bank.defaults.length)
     default = bank.defaults.montage or default_montage(recording.corpus for recording in recordings)
     layouts = list(dict.fromkeys(recording.header.channels for recording in recordings))
+    fastest = max(channel.sfreq for layout in layouts for channel in layout)
+    if (numbers["highpass"] or 0) >= fastest / 2:
+        raise UsageError(f"highpass {numbers['highpass']:g} Hz leaves nothing of signals recorded at {fastest:g} Hz")
     montage, channels = resolve_montage(options.montage or default.split(","), layouts)
     return SignalSettings(montage, channels, **numbers)
 

@@ -61,8 +61,9 @@ def estimate(workspace: Location, **options: Any) -> Estimate:
     plan = plan_cube(read_catalog(space), settings)
     work = plan.new + (plan.held if plan.bank_changed else [])  # at most: unchanged columns are only copied
     n_windows, n_channels = sum(item.n_rows for item in work), len(plan.settings.channels)
-    workers = CPU_COUNT if settings.workers is None else max(settings.workers, 1)
-    if settings.scheduler:
+    cluster = settings.chosen_cluster()
+    workers = CPU_COUNT if cluster.kind == "local" and cluster.workers is None else cluster.workers or 1
+    if cluster.kind == "scheduler":
         with connect(settings) as client:
             workers = thread_count(client)
     before = psutil.Process().memory_info().rss

@@ -103,7 +103,7 @@ def test_a_pair_of_mixed_rates_is_the_difference_of_its_resampled_ends():
 def test_a_pair_without_a_path_is_nan():
     cutter = cutter_of({"C3-P3": (250, noise(2500))}, pairs=("C4-P4", "P3-C3"))
     values, flat, _ = everything(cutter)
-    assert cutter.missing == ("C4-P4",) and np.isnan(values[:, 0]).all() and np.isnan(flat[:, 0]).all()
+    assert np.isnan(values[:, 0]).all() and np.isnan(flat[:, 0]).all()
     np.testing.assert_array_equal(values[0, 1], -(noise(2500) * GAIN + OFFSET))
 
 

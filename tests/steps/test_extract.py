@@ -136,6 +136,10 @@ def test_a_failing_feature_is_named_with_its_recording_and_window(work):
         ({"cube": "../out"}, "cube name"),
         ({"lenght": 2}, "unknown option 'lenght'"),
         ({"highpass": 30, "lowpass": 20}, "must lie below"),
+        ({"highpass": 200, "sfreq": "native"}, "leaves nothing of signals recorded at 256 Hz"),
+        ({"highpass": 1e-9}, "must lie between"),
+        ({"sfreq": 1e9}, "must lie between"),
+        ({"length": 1e308}, "must lie between"),
     ],
 )
 def test_wrong_options_are_refused_before_the_job_starts(work, options, message):
@@ -148,6 +152,7 @@ def test_a_dry_run_counts_windows_and_writes_nothing(work):
     before = all_files(work)
     guess = estimate(work, bank=BANK, step=1)
     assert (guess.n_windows, guess.n_features, guess.disk_bytes) == (76, 6, 76 * (4 * 3 * 4 + 12)) and guess.seconds > 0
+    assert estimate(work, bank=BANK, cluster={"kind": "slurm", "interface": "lo", "workers": 64}).workers == 64
     assert all_files(work) == before
 
 
