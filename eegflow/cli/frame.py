@@ -19,6 +19,7 @@ from eegflow.cli.config import read_config
 from eegflow.options.base import Options
 
 FAILED, WRONG_USAGE, FILES_SKIPPED = 1, 2, 3
+RIVAL_KEYS = {"every": "cron", "cron": "every", "workers": "scheduler"}  # a flag also overrides this key of the file
 
 Workspace = Annotated[str, typer.Argument(metavar="WORKSPACE", help="A folder or an s3:// URL.", show_default=False)]
 Source = Annotated[
@@ -50,9 +51,10 @@ def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     def run(config: Path | None, as_json: bool, **given: Any) -> None:
         values = read_config(config, name, _KEYS) if config else {}
         as_json = bool(values.pop("json", False)) or as_json
-        for key in flags:
-            if (value := given.pop(key)) not in (None, [], ()):
-                values[key] = value
+        flagged = {key: value for key in flags if (value := given.pop(key)) not in (None, [], ())}
+        for key in flagged.keys() & RIVAL_KEYS:
+            values.pop(RIVAL_KEYS[key], None)
+        values |= flagged
         if "options" in hints:
             given["options"] = model.parse(values)
         with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON

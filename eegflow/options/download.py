@@ -1,25 +1,15 @@
 """What to fetch of a public corpus, and from where."""
 
-from typing import Any
-
 from pydantic import Field, field_validator
 
-from eegflow.options.base import Options
+from eegflow.options.base import Names, Options
 
 
 class DownloadOptions(Options):
-    patients: tuple[str, ...] = Field((), description="Only these patients, such as chb01,chb02. Default: all.")
+    patients: Names = Field((), description="Only these patients, such as chb01,chb02. Default: all.")
     url: str | None = Field(None, description="The corpus's folder on a mirror. Default: the one on PhysioNet.")
     dry_run: bool = Field(False, description="Show the licence and the size, and fetch nothing.")
     yes: bool = Field(False, description="Do not ask before fetching. Without a terminal, nothing is ever asked.")
-
-    @field_validator("patients", mode="before")
-    @classmethod
-    def _split_at_commas(cls, given: Any) -> Any:
-        names = [given] if isinstance(given, str) else given
-        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-            return [part.strip() for name in names for part in name.split(",")]
-        return given
 
     @field_validator("url")
     @classmethod

@@ -95,3 +95,9 @@ def test_control_characters_in_names_do_not_reach_the_terminal(run, tmp_path):
 def test_a_url_with_credentials_is_refused_and_not_repeated(run, line, secret):
     status, _, err = run(line.format(f"s3://key:{secret}@bucket/place"))
     assert status == 2 and "credentials" in err and "ter2" not in err
+
+
+def test_a_flag_also_beats_the_key_that_rules_it_out(run, tmp_path):
+    (tmp_path / "job.toml").write_text('scheduler = "nokind://x"\ncron = "0 2 * * *"\n')
+    assert run("ingest chbmit work --config job.toml --workers 0")[0] == 0
+    assert "nowhere: no such file" in run("serve nowhere work --config job.toml --every 60")[2]
