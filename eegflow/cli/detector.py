@@ -46,7 +46,9 @@ def detect(
 
 @command
 def score(
-    reference: Annotated[str, _argument("REFERENCE", "An event file, a folder of them, or an annotated corpus.")],
+    reference: Annotated[
+        str, _argument("REFERENCE", "An event file, a folder of them, or an annotated corpus or recording.")
+    ],
     hypothesis: Annotated[
         str, _argument("HYPOTHESIS", "An event file, or a folder whose paths mirror the reference's.")
     ],

@@ -1,5 +1,6 @@
 """The result of an evaluation."""
 
+import json
 import math
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegflow.core.words import count
 from eegflow.learn.event_scores import describe
 from eegflow.learn.metrics import METRICS, THRESHOLD, intervals, window_metrics
 
@@ -19,6 +21,15 @@ SUMMARY_ROWS = {
     "auroc": "AUROC",
     "average_precision": "average precision",
 }
+
+
+def selection_notes(attributes: dict[str, Any]) -> list[str]:
+    """A warning, if the cube of these attributes has such a bank."""
+    note = (
+        "This cube's features are an earlier evaluation's selection. "
+        "If that evaluation saw any of these people, the scores are inflated."
+    )
+    return [note] if SELECTION_SUFFIX in (json.loads(attributes.get("bank", "{}")).get("name") or "") else []
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class Evaluation:
     events: dict[str, Any] | None = None
     saved: dict[str, str] = field(default_factory=dict)  # file name → where it is
     threshold: float = THRESHOLD
+    unit: str = "subject"  # what `subjects` and `n_subjects` count: "recording" where the cube names nobody
 
     def __post_init__(self) -> None:
         labels, scores = self.windows["label"].to_numpy(), self.windows["score"].to_numpy()
@@ -76,7 +88,7 @@ class Evaluation:
         honest = f"; honest AUROC {self.honest.auroc:.3f}" if self.honest else ""
         return (
             f"<Evaluation, {self.protocol}: AUROC {self.auroc:.3f}, balanced accuracy {self.balanced_accuracy:.3f} "
-            f"on {self.n_windows} windows of {_count(self.n_subjects, 'subject')}{honest}>"
+            f"on {self.n_windows} windows of {count(self.n_subjects, self.unit)}{honest}>"
         )
 
     def _scores_by(self, column: str) -> pd.DataFrame:
@@ -115,15 +127,15 @@ class Evaluation:
         positive = "seizure" if self.task == "detection" else "pre-seizure"
         lines = [
             f"{self.protocol} {self.task}: {self.n_windows:,} windows ({self.n_positive:,} {positive}) of "
-            f"{_count(self.n_subjects, 'subject')}, {_count(self.n_features, 'feature')}, "
-            f"{_count(len(self.folds), 'fold')}"
+            f"{count(self.n_subjects, self.unit)}, {count(self.n_features, 'feature')}, "
+            f"{count(len(self.folds), 'fold')}"
         ]
         columns = [self, self.honest] if self.honest else [self]
         lines.append(" " * 21 + "".join(f"{result.protocol + ' (95 % interval)':32}" for result in columns))
         for name, title in SUMMARY_ROWS.items():
             lines.append(f"  {title:19}" + "".join(f"{result._figure(name):32}" for result in columns))
         if events := columns[-1].events:
-            lines += describe(events)
+            lines += describe(events, self.unit)
         if self.left_out:
             lines.append(f"Windows left out: {', '.join(f'{n:,} {cause}' for cause, n in self.left_out.items())}.")
         lines += dict.fromkeys(note for result in columns for note in result.notes)
@@ -141,7 +153,7 @@ class Evaluation:
         shares = self.frequency.to_numpy().ravel()
         cells = [(channel, feature) for channel in self.channels for feature in self.features]
         by_fold = self._scores_by("fold").drop(columns=["fold", "n_windows"]).to_dict("records")
-        counts = "protocol", "task", "n_windows", "n_positive", "n_features", "n_subjects"
+        counts = "protocol", "task", "n_windows", "n_positive", "n_features", "n_subjects", "unit"
         rest = "stability", "left_out", "notes", "events", "cube", "settings", "seed", "versions", "saved"
         return _plain(
             {name: self[name] for name in (*counts, *METRICS, "intervals")}
@@ -160,10 +172,6 @@ class Evaluation:
             }
             | {name: self[name] for name in rest}
         )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _plain(value: Any) -> Any:

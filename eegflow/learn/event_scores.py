@@ -10,6 +10,8 @@ import numpy as np
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
+from eegflow.core.words import count
+
 Span = tuple[float, float]  # start and stop, in seconds
 
 DAY = 86400
@@ -138,25 +140,23 @@ def _averaged(subjects: Sequence[dict[str, Any]]) -> dict[str, float | None]:
     return averages
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def describe(scores: dict[str, Any]) -> list[str]:
+def describe(scores: dict[str, Any], unit: str = "subject") -> list[str]:
     """What `summarise` gave, as a few lines of text."""
     events = scores["pooled"]["event"]
     lines = [
-        f"Found {events['n_true']:,} of {_counted(events['n_reference'], 'seizure')}, with "
-        f"{_counted(events['n_false'], 'false alarm')} in {scores['hours']:,.1f} h. "
-        f"Means over {_counted(scores['n_subjects'], 'subject')}, by {scores['scorer']}:",
+        f"Found {events['n_true']:,} of {count(events['n_reference'], 'seizure event')}, with "
+        f"{count(events['n_false'], 'false alarm')} in {scores['hours']:,.1f} h. "
+        f"Means over {count(scores['n_subjects'], unit)}, by {scores['scorer']}:",
         " " * 10 + "".join(f"{title:>13}" for title in TITLES.values()),
     ]
-    for kind, unit in zip(KINDS, ("alarms", "s"), strict=True):
+    for kind, of_rate in zip(KINDS, ("alarms", "s"), strict=True):
         values = [(scores[kind][name], ",.1f" if name == "false_alarms_per_day" else ".3f") for name in TITLES]
         cells = ["undefined" if value is None else format(value, form) for value, form in values]
         if scores["too_short"]:
-            cells[-1], unit = "unknown", ""
-        lines.append(f"  {kind:8}{''.join(f'{cell:>13}' for cell in cells)} {unit}".rstrip())
+            cells[-1], of_rate = "unknown", ""
+        lines.append(f"  {kind:8}{''.join(f'{cell:>13}' for cell in cells)} {of_rate}".rstrip())
+    if events["n_reference"]:
+        lines.append("By SzCORE's rules, seizures under 90 s apart are one event, and one over 5 min is several.")
     if scores["latency"] is not None:
         lines.append(f"Median latency from a seizure's onset to its first detection: {scores['latency']:g} s.")
     return lines

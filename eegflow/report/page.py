@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import eegflow
+from eegflow.core.words import count
 from eegflow.report import text
 
 
@@ -26,6 +27,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"score": text.score, "percent": text.percent, "n": text.count, "duration": text.duration}
+    environment.filters |= {"score": text.score, "percent": text.percent, "n": count, "duration": text.duration}
     environment.tests["finite"] = text.is_defined
     return environment

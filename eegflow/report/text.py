@@ -37,10 +37,6 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.{1 if 0 < share < 0.01 or 0.99 < share < 1 else 0}f}\xa0%"
 
 
-def count(number: int, noun: str = "") -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
-
-
 def time_unit(seconds: float) -> tuple[float, str]:
     """The unit that suits a span this long, in seconds, and its name."""
     return (3600.0, "h") if seconds >= 7200 else (60.0, "min") if seconds >= 600 else (1.0, "s")

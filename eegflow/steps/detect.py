@@ -18,6 +18,7 @@ from upath import UPath
 from eegflow.core.errors import BadFileError, EegflowError, UsageError
 from eegflow.core.progress import progress
 from eegflow.core.recording import Header
+from eegflow.core.words import count
 from eegflow.corpora import SourceFile, open_recording, scan
 from eegflow.corpora.files import PathLike
 from eegflow.features import Bank
@@ -50,12 +51,13 @@ class DetectResult:
     notes: dict[str, list[str]] = field(default_factory=dict)  # note -> recordings
 
     def to_json(self) -> dict[str, Any]:
-        return {"n_recordings": len(self.files), "n_events": sum(self.files.values()), **vars(self)}
+        counts = {"n_recordings": len(self.files), "n_events": sum(self.files.values())}
+        return counts | vars(self) | {"skipped": [{"file": path, "cause": why} for path, why in self.skipped.items()]}
 
     def summary(self) -> str:
         lines = [
-            f"Detected {sum(self.files.values()):,} events in {len(self.files):,} recordings ({self.hours:,.1f} h); "
-            f"the event files are in {self.out}"
+            f"Detected {count(sum(self.files.values()), 'event')} in {count(len(self.files), 'recording')} "
+            f"({self.hours:,.1f} h); the event files are in {self.out}"
         ]
         lines += [f"Skipped {path}: {cause}" for path, cause in list(self.skipped.items())[:NAMED_IN_A_SUMMARY]]
         if len(self.skipped) > NAMED_IN_A_SUMMARY:
@@ -170,9 +172,9 @@ def _probabilities(client: Client, packed: bytes, inputs: list[_Input]) -> Itera
     job = client.submit(partial(bytes, packed), pure=False)  # sent once; unlike scattered data, it outlives a worker
 
     def submissions() -> Iterator[tuple[tuple[int, range], Future]]:
-        for number, count in enumerate(counts):
-            for first in range(0, count, WINDOWS_IN_A_TASK):
-                wanted = range(first, min(first + WINDOWS_IN_A_TASK, count))
+        for number, n_windows in enumerate(counts):
+            for first in range(0, n_windows, WINDOWS_IN_A_TASK):
+                wanted = range(first, min(first + WINDOWS_IN_A_TASK, n_windows))
                 yield (number, wanted), submit(client, call, partial(_score, inputs[number], wanted), job)
 
     done: dict[int, dict[int, Any]] = {}

@@ -15,22 +15,26 @@ from distributed import Client
 import eegflow
 from eegflow.core.errors import unknown_choice
 from eegflow.learn.classifiers import CLASSIFIERS
-from eegflow.learn.evaluation import SELECTION_SUFFIX, Evaluation, FoldSummary
+from eegflow.learn.evaluation import Evaluation, FoldSummary, selection_notes
 from eegflow.learn.folds import Fold, has_both_classes
 from eegflow.learn.pipeline import FoldResult
 from eegflow.learn.selectors import SELECTORS
 from eegflow.options.cluster import ClusterOptions
+from eegflow.options.detector import DetectorOptions
 from eegflow.options.evaluate import EvaluateOptions
 from eegflow.steps.cluster import connect
 from eegflow.steps.fold_events import event_scores, run_detector
 from eegflow.steps.fold_runs import recipe_for, rows_of, run_pipeline
 from eegflow.steps.labels import Labelled, checked_cube, label_windows
-from eegflow.steps.protocols import Plan, check_training_sides, plan_folds, subjects_of
+from eegflow.steps.protocols import Plan, check_training_sides, is_named, plan_folds, subjects_of
 
 # (cube, a label for each of its rows, folds as rows of it, settings, client) → a result for each fold
 FoldRunner = Callable[[xr.Dataset, np.ndarray, Sequence[Fold], EvaluateOptions, Client], list[FoldResult]]
 FOLD_RUNNERS: dict[str, FoldRunner] = dict.fromkeys(CLASSIFIERS, run_pipeline) | {"detector": run_detector}
 
+DEFAULTS = EvaluateOptions()
+PIPELINE_OPTIONS = "variance_percentile", "variance_rule", "selector", "keep", "rfe_step", "c", "tune"
+PREDICTION_OPTIONS = "horizon", "preseizure", "gap"
 FEWEST_SUBJECTS_TO_RESAMPLE = 8
 LIBRARIES = "numpy", "scipy", "scikit-learn", "numba", "dask", "xarray"
 
@@ -42,6 +46,8 @@ def evaluate(cube: xr.Dataset, **options: Any) -> Evaluation:
     """
     settings = EvaluateOptions.parse(options)
     check_choices(settings)
+    if settings.task == "prediction" and settings.classifier == "detector":  # or it would see the seizure to predict
+        settings = settings.model_copy(update={"causal": True})
     cube = checked_cube(cube)
     labelled = label_windows(cube, settings)
     plans = [(settings, *_planned(cube, labelled, settings))]
@@ -86,12 +92,23 @@ def _planned(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) ->
     check_training_sides(plan, shuffled.labels)
     if settings.shuffle_labels:
         plan.notes.insert(0, "The labels were shuffled: a score above chance shows a leak.")
-    if SELECTION_SUFFIX in json.loads(cube.attrs.get("bank", "{}")).get("name", ""):
-        plan.notes.append(
-            "This cube's features are an earlier evaluation's selection. "
-            "If that evaluation saw any of these people, the scores are inflated."
-        )
+    plan.notes += selection_notes(cube.attrs) + _idle_notes(settings)
     return shuffled, plan
+
+
+def _idle_notes(settings: EvaluateOptions) -> list[str]:
+    """Not refused, because one configuration file serves every command and classifier."""
+    idle = {
+        f"the classifier {settings.classifier}": PIPELINE_OPTIONS
+        if settings.classifier == "detector"
+        else tuple(DetectorOptions.model_fields),
+        f"the task {settings.task}": PREDICTION_OPTIONS if settings.task == "detection" else ("seizure_share",),
+    }
+    return [
+        f"Without effect under {cause}: {', '.join(changed)}."
+        for cause, names in idle.items()
+        if (changed := [name for name in names if getattr(settings, name) != getattr(DEFAULTS, name)])
+    ]
 
 
 def _evaluated(
@@ -117,10 +134,12 @@ def _evaluated(
     events = event_scores(cube, labelled.labels, plan.folds, results, settings)
     notes = [*plan.notes, *(events["notes"] if events else []), *_one_class_notes(plan, labelled)]
     notes += [note for result in results for note in result.notes]
+    unit = "subject" if is_named(cube)[rows].any() else "recording"
     if 1 < (n_subjects := windows["subject"].nunique()) < FEWEST_SUBJECTS_TO_RESAMPLE:
-        notes.append(f"The intervals come from only {n_subjects} subjects, and are likely too narrow.")
+        notes.append(f"The intervals come from only {n_subjects} {unit}s, and are likely too narrow.")
     return Evaluation(
         events=events,
+        unit=unit,
         protocol=settings.protocol,
         task=settings.task,
         windows=windows,

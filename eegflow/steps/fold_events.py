@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,14 @@ def run_detector(
     cube: xr.Dataset, labels: np.ndarray, folds: Sequence[Fold], settings: EvaluateOptions, client: Client
 ) -> list[FoldResult]:
     values = Values(cube, client)
-    truth = Truth.of(cube, labels, events=_has_events(values.windows, settings), shuffled=settings.shuffle_labels)
-    results = []
+    truth_of = partial(Truth.of, events=_has_events(values.windows, settings), shuffled=settings.shuffle_labels)
+    truth, results = truth_of(cube, labels), []
     for fold in folds:
-        fitted = fit(values, truth, fold.train, settings, settings.sample_size, settings.seed)
+        side = values, truth, fold.train
+        if settings.protocol == "personal":  # or the last windows' context and background would come from the test side
+            past = cube.isel(window=(rows := values.windows.until(fold.train)))
+            side = Values(past, client), truth_of(past, labels[rows]), rows.searchsorted(fold.train)
+        fitted = fit(*side, settings, settings.sample_size, settings.seed)
         cells = (np.arange(cube.sizes["channel"])[:, None] * cube.sizes["feature"] + fitted.kept).ravel()
         scores = values.probabilities(fitted.detector, fold.test, fitted.kept)
         selected = cells if settings.max_features else None

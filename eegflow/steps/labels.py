@@ -1,13 +1,17 @@
 """Which windows of a cube can be learnt from, and their labels."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.options.evaluate import LabelOptions
+
+_NEEDED = {"bank": "columns", "settings": "channels"}  # an attribute in JSON -> a key that it has
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Labelled:
 def checked_cube(cube: Any) -> xr.Dataset:
     """The cube with `features` as (window, channel, feature)."""
     if isinstance(cube, xr.DataArray):
-        cube = cube.to_dataset(name="features")
+        cube = cube.to_dataset(name="features", promote_attrs=True)
     if not isinstance(cube, xr.Dataset) or "features" not in cube:
         raise UsageError(f"expected a cube with 'features', as open_cube gives, not this {type(cube).__name__}")
     features = cube["features"]
@@ -32,7 +36,18 @@ def checked_cube(cube: Any) -> xr.Dataset:
     if not features.sizes["channel"] * features.sizes["feature"]:
         raise UsageError("the cube has no channel or no feature")
     rest = cube.drop_vars([name for name in ("features", "channel", "feature") if name in cube.variables])
-    return rest.assign(features=features.transpose("window", "channel", "feature"))
+    checked = rest.assign(features=features.transpose("window", "channel", "feature"))
+    checked.attrs = {key: value for key, value in cube.attrs.items() if key not in _NEEDED or _is_ours(key, value)}
+    return checked
+
+
+def _is_ours(key: str, value: Any) -> bool:
+    """A cube built by hand may use the names of our attributes for something else."""
+    try:
+        content = json.loads(value)
+    except (TypeError, ValueError):
+        return False
+    return isinstance(content, dict) and _NEEDED[key] in content
 
 
 def window_values(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:
@@ -45,8 +60,9 @@ def window_values(cube: xr.Dataset, name: str, needed_for: str) -> np.ndarray:
 
 def label_windows(cube: xr.Dataset, settings: LabelOptions) -> Labelled:
     """Raises, saying why, unless both classes are left."""
-    share = window_values(cube, "seizure", "labelling").astype(float)
-    if ((share < 0) | (share > 1)).any():
+    given = window_values(cube, "seizure", "labelling")
+    share = np.asarray(pd.to_numeric(given, errors="coerce"), float)
+    if (np.isnan(share) & pd.notna(given)).any() or ((share < 0) | (share > 1)).any():
         raise UsageError("the cube's 'seizure' must be a share from 0 to 1, or NaN where a window is unlabelled")
     causes = {"unlabelled": np.isnan(share)}
     if settings.task == "detection":

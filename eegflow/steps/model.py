@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from eegflow.core.errors import BadFileError, UsageError
+from eegflow.core.words import count
 from eegflow.learn.detector import Detector
 from eegflow.learn.event_scores import describe
 from eegflow.learn.model_file import MOST_BYTES, Description, decode, encode
@@ -36,8 +37,8 @@ class Model:
         """
         from eegflow.steps.training import Values
 
-        self._check_meaning(getattr(cube, "attrs", {}))
         cube = checked_cube(cube)
+        self._check_meaning(cube.attrs)
         places = {str(name): place for place, name in enumerate(cube["feature"].to_numpy())}
         if lacking := [name for name in self.description.features if name not in places]:
             more = f" and {len(lacking) - 1} more" * (len(lacking) > 1)
@@ -75,7 +76,8 @@ class Model:
         training, stage = self.description.training, self.description.stage
         lines = [
             f"Trained on {training['n_windows']:,} windows ({training['n_positive']:,} seizure) of "
-            f"{training['n_subjects']:,} subjects, with {len(self.description.features):,} features a channel.",
+            f"{count(training['n_subjects'], 'subject') if training['n_subjects'] else 'unnamed subjects'}, "
+            f"with {count(len(self.description.features), 'feature')} a channel.",
             f"{'Causal event' if stage.causal else 'Event'} stage: threshold {stage.threshold:g}, smoothing "
             f"{stage.smoothing:g} s, merging {stage.merge:g} s, shortest event {stage.shortest:g} s.",
         ]

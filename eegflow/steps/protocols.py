@@ -38,6 +38,11 @@ def subjects_of(cube: xr.Dataset) -> np.ndarray:
     return subjects
 
 
+def is_named(cube: xr.Dataset) -> np.ndarray:
+    """Whether each window has a subject of its own, and not its recording in place of one."""
+    return names_of(cube, "subject", "") != "" if "subject" in cube.variables else np.zeros(cube.sizes["window"], bool)
+
+
 def plan_folds(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
     if settings.test_on is not None and settings.protocol in ("subject-wise", "published"):
         raise UsageError("test_on goes with the official, cross-corpus and personal protocols")
@@ -47,10 +52,10 @@ def plan_folds(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) 
 def check_training_sides(plan: Plan, labels: np.ndarray) -> None:
     for fold in plan.folds:
         if not has_both_classes(labels[fold.train]):
-            missing = "background" if labels[fold.train].any() else "seizure"
+            missing = "background" if labels[fold.train].any() else "positive"
             raise EegflowError(
-                f"fold {fold.name} has one class to train on: all of the {missing} windows are on its test side; "
-                "at least two subjects need each class"
+                f"fold {fold.name} has one class to train on: its training side has no {missing} window; "
+                "at least two subjects, or two recordings of one, need each class"
             )
 
 
@@ -61,7 +66,7 @@ def _within(rows: np.ndarray, folds: list[Fold], prefix: str = "") -> list[Fold]
 def _subject_wise(cube: xr.Dataset, labelled: Labelled, settings: EvaluateOptions) -> Plan:
     rows, notes = labelled.rows, []
     groups = subjects_of(cube)[rows]
-    named = names_of(cube, "subject", "")[rows] != "" if "subject" in cube.variables else np.zeros(len(rows), bool)
+    named = is_named(cube)[rows]
     if len(set(groups)) < 2 and "recording" in cube.variables:
         groups, named = names_of(cube, "recording", "")[rows], np.zeros_like(named)
     if len(set(groups)) < 2:

@@ -17,6 +17,7 @@ from eegflow.learn.event_scores import DAY, TOO_SHORT, Reference, Span, describe
 from eegflow.steps.event_files import event_file_names, located
 
 LONGEST_RECORDING = 100 * DAY
+_RECORDINGS = ".edf", ".bdf"
 _OTHER_TABLES = re.compile(r"(.*_)?(participants|samples|sessions|scans|channels|electrodes)\.tsv")
 _SUBJECT = re.compile(r"(?:^|/)(sub-[^/_.]+)")
 
@@ -32,7 +33,8 @@ class Scores:
         return self.to_json()[name]
 
     def to_json(self) -> dict[str, Any]:
-        return self.scores | {"unmatched": self.unmatched, "skipped": self.skipped, "notes": self.notes}
+        skipped = [{"file": path, "cause": cause} for path, cause in self.skipped.items()]
+        return self.scores | {"unmatched": self.unmatched, "skipped": skipped, "notes": self.notes}
 
     def summary(self) -> str:
         skipped = [f"Skipped {name}: {cause}" for name, cause in self.skipped.items()]
@@ -40,7 +42,8 @@ class Scores:
 
 
 def score(reference: PathLike, hypothesis: PathLike) -> Scores:
-    """Score two event files, or two folders whose paths mirror each other. The reference may also be a corpus.
+    """Score two event files, or two folders whose paths mirror each other. The reference may also be a corpus, or a
+    recording of one.
 
     As in SzCORE, a hypothesis that is missing or has another length counts as no detections.
     """
@@ -65,6 +68,8 @@ def score(reference: PathLike, hypothesis: PathLike) -> Scores:
         elif found.duration is not None and int(found.duration) != int(known.duration):
             unmatched[name] = f"the hypothesis lasts {found.duration:g} s, the reference {known.duration:g} s"
         compared.append((known, known.compare(_spans(found.seizures) if found and name not in unmatched else ())))
+    if not compared and skipped:
+        raise BadFileError(*next(iter(skipped.items())))
     if not compared:
         raise UsageError(f"{reference}: no event files here, and no annotated recordings")
     scores = summarise(compared, with_latency=True)
@@ -76,11 +81,14 @@ def score(reference: PathLike, hypothesis: PathLike) -> Scores:
 
 
 def _references(reference: UPath, skipped: dict[str, str]) -> Iterator[tuple[str, Reference]]:
+    if not reference.is_dir() and reference.name.lower().endswith(_RECORDINGS):
+        yield from _from_corpus(reference, skipped)
+        return
     if not reference.is_dir():
         yield reference.name, _from_file(reference, reference.name)
         return
     top = "/" + reference.path.strip("/")
-    places = Listing(reference).walk(top, lambda name: name.lower().endswith((".tsv", ".edf", ".bdf")))
+    places = Listing(reference).walk(top, lambda name: name.lower().endswith((".tsv", *_RECORDINGS)))
     names = sorted(place.removeprefix(top).lstrip("/") for place in places)
     tables = [name for name in names if name.endswith(".tsv") and not _OTHER_TABLES.fullmatch(name.split("/")[-1])]
     of_subjects = [name for name in tables if name.startswith("sub-")]  # and so none of a data set's derivatives

@@ -9,6 +9,7 @@ import xarray as xr
 
 import eegflow
 from eegflow.core.errors import UsageError
+from eegflow.learn.evaluation import selection_notes
 from eegflow.learn.model_file import Description, is_model
 from eegflow.options.cluster import ClusterOptions
 from eegflow.options.evaluate import LabelOptions
@@ -16,6 +17,7 @@ from eegflow.options.train import TrainOptions
 from eegflow.steps.cluster import connect
 from eegflow.steps.labels import checked_cube, label_windows
 from eegflow.steps.model import Model, Place, load_model, model_place
+from eegflow.steps.protocols import is_named
 from eegflow.steps.training import Truth, Values, fit, is_small
 
 __all__ = ["load_model", "train"]
@@ -28,7 +30,7 @@ def train(cube: xr.Dataset, **options: Any) -> Model:
     are those of `eegflow train`.
     """
     settings = TrainOptions.parse(options)
-    attributes, cube = getattr(cube, "attrs", {}), checked_cube(cube)
+    cube = checked_cube(cube)
     labelled = label_windows(cube, LabelOptions.parse(settings.given(LabelOptions)))
     in_process = is_small(cube) and settings.scheduler is None and not settings.workers  # sooner done than started
     with nullcontext() if in_process else connect(settings) as client:
@@ -41,15 +43,15 @@ def train(cube: xr.Dataset, **options: Any) -> Model:
     training = {
         "n_windows": len(labelled.rows),
         "n_positive": int(np.count_nonzero(labelled.labels)),
-        "n_subjects": len(set(truth.subjects[labelled.rows])),
+        "n_subjects": len(set(truth.subjects[labelled.rows[is_named(cube)[labelled.rows]]])),
         "left_out": labelled.left_out,
         # A model is passed around, so it names nobody.
         "held_out": fitted.held_out and {key: value for key, value in fitted.held_out.items() if key != "subjects"},
-        "notes": fitted.notes,
+        "notes": fitted.notes + selection_notes(cube.attrs),
         "settings": settings.model_dump(exclude=set(ClusterOptions.model_fields)),
         "version": eegflow.__version__,
     }
-    bank, signal = _bank(attributes, features), _signal(attributes, cube)
+    bank, signal = _bank(cube.attrs, features), _signal(cube)
     description = Description(features=features, bank=bank, signal=signal, stage=fitted.stage, training=training)
     return Model(description, fitted.detector)
 
@@ -72,8 +74,8 @@ def _bank(attributes: dict[str, Any], features: list[str]) -> dict[str, Any] | N
     return bank | {"columns": [columns[name] for name in features]} if columns.keys() >= set(features) else None
 
 
-def _signal(attributes: dict[str, Any], cube: xr.Dataset) -> dict[str, Any] | None:
-    if "settings" not in attributes:
+def _signal(cube: xr.Dataset) -> dict[str, Any] | None:
+    if "settings" not in cube.attrs:
         return None
-    signal, channels = json.loads(attributes["settings"]), [str(name) for name in cube["channel"].to_numpy()]
+    signal, channels = json.loads(cube.attrs["settings"]), [str(name) for name in cube["channel"].to_numpy()]
     return signal if channels == signal["channels"] else signal | {"montage": "custom", "channels": channels}

@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Client
+from distributed import Client, futures_of
 
 from eegflow.core.errors import EegflowError
 from eegflow.core.progress import progress
@@ -40,7 +40,8 @@ class Values:
         has_flat = "flat" in cube.variables and set(cube["flat"].dims) == {"window", "channel"}
         self._arrays = [cube["features"].data, cube["flat"].transpose("window", ...).data if has_flat else None]
         if is_small(cube):
-            self._arrays = list(dask.compute(*self._arrays, scheduler="threads"))
+            persisted = futures_of(self._arrays)  # which only their own cluster can read
+            self._arrays = list(dask.compute(*self._arrays, scheduler=persisted[0].client if persisted else "threads"))
 
     def map(self, work: Callable[..., Any], rows: np.ndarray, reach: Reach, title: str) -> Iterator[tuple[Any, Any]]:
         """Places in `rows`, which are sorted, each with `work(piece, features, flat)` for its windows."""

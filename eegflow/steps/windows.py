@@ -65,6 +65,14 @@ class Windows:
         steps = np.diff(self._onsets[self._order])[np.diff(self._codes[self._order]) == 0]
         return min(steps[steps > 0].tolist(), default=0)
 
+    def until(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, and all that come before one of them in its recording."""
+        if not self.timed:
+            return rows
+        last = np.full(len(self._names), -np.inf)
+        np.maximum.at(last, self._codes[rows], self._onsets[rows])
+        return np.flatnonzero(self._onsets <= last[self._codes])
+
     def pieces(self, rows: np.ndarray, reach: Reach) -> Iterator[Piece]:
         members: list[tuple[np.ndarray, Surroundings]] = []
         size = 0

@@ -133,8 +133,9 @@ def test_bad_files_are_skipped_and_named(run, home, recording, tmp_path):
     status, found, _ = run("detect", home / "model", "lab", "events")
     assert status == 3 and [path.name for path in (tmp_path / "events").iterdir()] == ["good_events.tsv"]
     causes = {"dead": "flat on every channel", "heart": "--montage", "short": "one window", "text": "EDF"}
-    assert list(found["skipped"]) == [str(lab / f"{name}.edf") for name in causes]
-    assert all(words in cause for words, cause in zip(causes.values(), found["skipped"].values(), strict=True))
+    skipped = {item["file"]: item["cause"] for item in found["skipped"]}
+    assert list(skipped) == [str(lab / f"{name}.edf") for name in causes]
+    assert all(words in cause for words, cause in zip(causes.values(), skipped.values(), strict=True))
 
 
 def test_a_recording_without_detections_has_one_row_of_background(run, home, recording, tmp_path):
@@ -188,3 +189,12 @@ def test_a_model_of_chb_mit_detects_in_siena(data, run):
     _, scores, _ = run("score", data / "siena-in-tusz-layout", "events")
     assert scores["pooled"]["sample"]["precision"] > 0.7 and scores["pooled"]["event"]["n_true"] >= 5
     assert "too short to give a false-alarm rate" in scores["notes"][0]
+
+
+def test_one_recording_is_scored_against_its_own_annotations(run, home, recording, tmp_path):
+    assert run("detect", home / "model", recording, "found.tsv")[0] == 0
+    status, scores, _ = run("score", recording, "found.tsv")
+    assert (status, scores["n_recordings"], scores["unmatched"]) == (0, 1, {})
+    assert scores["pooled"]["event"]["n_reference"] > 0
+    status, _, message = run("score", shutil.copy(recording, tmp_path / "bare.edf"), "found.tsv")
+    assert status == 1 and "it has no annotations" in message

@@ -138,6 +138,7 @@ def test_takes_a_plain_table_of_features():
     [
         (lambda cube: cube.features.values, {}, UsageError, "expected a cube"),
         (lambda cube: cube.drop_vars("seizure"), {}, UsageError, "no 'seizure'"),
+        (lambda cube: cube.assign_coords(seizure=cube.subject), {}, UsageError, "must be a share"),
         (lambda cube: cube.drop_vars("subject"), {}, UsageError, "no 'subject'"),
         (lambda cube: cube.assign(features=cube.features * np.nan), {}, EegflowError, "no feature varies"),
         (lambda cube: cube.isel(window=slice(0)), {}, EegflowError, "no usable window"),
@@ -180,4 +181,20 @@ def test_a_selection_is_extracted_as_it_was_chosen_and_its_scores_are_flagged(tm
         expected = whole["features"].sel(feature=feature).where(whole["channel"].isin(channels))
         np.testing.assert_array_equal(chosen["features"].sel(feature=feature), expected)
     flagged = [any("inflated" in note for note in result.notes) for result in (first, evaluate(chosen))]
-    assert flagged == [False, True]
+    assert (
+        flagged == ["inflated" in eegflow.train(cube, trees=0).summary() for cube in (whole, chosen)] == [False, True]
+    )
+
+
+def test_recordings_that_name_nobody_are_not_called_subjects():
+    cube = planted_cube(recording=np.arange(400) // 80).assign_coords(subject=("window", [""] * 400))
+    result = evaluate(cube, keep=2)
+    assert result.to_json()["unit"] == "recording" and "5 subjects" not in result.summary()
+    assert "of 5 recordings" in result.summary()
+
+
+def test_an_option_without_effect_is_named():
+    assert evaluate(planted_cube(), keep=2, causal=True, horizon=60).notes == [
+        "Without effect under the classifier svm: causal.",
+        "Without effect under the task detection: horizon.",
+    ]

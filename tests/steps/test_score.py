@@ -70,7 +70,7 @@ def test_two_files(tmp_path):
 
 def test_short_recordings_are_given_no_false_alarm_rate_to_read(tmp_path):
     scores = score(write(tmp_path / "a.tsv", [(10, 20)], 250), write(tmp_path / "b.tsv", [(200, 9)], 250))
-    assert "0 of 1 seizure, with 1 false alarm in" in scores.summary()
+    assert "0 of 1 seizure event, with 1 false alarm in" in scores.summary()
     assert scores["too_short"] and "unknown" in scores.summary() and "345.6" not in scores.summary()
     assert scores["event"]["false_alarms_per_day"] == pytest.approx(345.6)  # as SzCORE's
 

@@ -154,7 +154,8 @@ def test_a_personal_model_is_tuned_on_held_out_recordings():
 
 def test_features_and_labels_are_enough(unseen):
     bare = simulated(16).drop_vars(["subject", "recording", "onset"])
-    assert auroc(eegflow.train(bare, **QUICK), unseen) > 0.85
+    assert auroc(model := eegflow.train(bare, **QUICK), unseen) > 0.85
+    assert model.to_json()["n_subjects"] == 0 and "of unnamed subjects" in model.summary()
     with pytest.raises(UsageError, match="false_alarms needs"):
         eegflow.train(bare, false_alarms=1)
 
@@ -181,3 +182,52 @@ def test_evaluate_tunes_inside_its_folds_and_scores_events(cluster):
     events = result.events["pooled"]["event"]
     assert result.auroc > 0.9 and events["n_reference"] == 8 and events["n_true"] >= 6
     assert len(result.events["stages"]) == 2
+
+
+def recurring(n_subjects, warning, seed=0):
+    """Each person has a seizure every 100 windows, which raises every feature. So does `warning`, 20 windows before."""
+    cube = simulated(n_subjects, 500, seed, effect=0, habit=0)
+    place = np.arange(cube.sizes["window"]) % 100
+    seizure = (place >= 70) & (place < 76)
+    cube["features"].values[seizure] += 30
+    cube["features"].values[(place >= 50) & (place < 70)] += warning
+    times = {
+        "seizure": seizure * 1.0,
+        "to_seizure": (69 - place) % 100 * 10.0,
+        "since_seizure": (place - 76) % 100 * 10.0,
+    }
+    return cube.assign_coords({name: ("window", values) for name, values in times.items()})
+
+
+def test_a_prediction_does_not_see_the_seizure_that_follows(cluster):
+    options = {"task": "prediction", "horizon": 0, "preseizure": 60, "gap": 100, "context": 60}
+    result = eegflow.evaluate(recurring(8, warning=0), classifier="detector", folds=2, trees=0, **options)
+    assert result.auroc == pytest.approx(0.5, abs=0.15) and result.settings["causal"]
+
+
+@pytest.mark.parametrize("classifier", ["svm", "detector"])
+def test_a_personal_prediction_learns_from_the_past(cluster, classifier):
+    options = {"task": "prediction", "horizon": 20, "preseizure": 180, "gap": 100, "trees": 0}
+    result = eegflow.evaluate(recurring(2, warning=2), protocol="personal", classifier=classifier, **options)
+    assert [fold.name for fold in result.folds] == [f"person{person}/{n}" for person in (0, 1) for n in (1, 2, 3, 4)]
+    assert result.n_positive == 2 * 4 * 18 and result.auroc > 0.95 and result.events is None
+
+
+def test_a_personal_detector_is_trained_without_reading_its_test_side(cluster):
+    cube, options = recurring(1, warning=0), {"protocol": "personal", "classifier": "detector", "trees": 0}
+    first = eegflow.evaluate(cube, background=0, **options).windows.query("fold == 3")
+    cube["features"].values[first["row"].min() :][:10] += 30
+    second = eegflow.evaluate(cube, background=0, **options).windows.query("fold == 3")
+    assert second["score"].tolist()[12:] == first["score"].tolist()[12:]  # past the context of what changed
+
+
+def test_a_cube_that_is_held_on_the_cluster(model, unseen, cluster):
+    held = cluster.persist(unseen.chunk(window=300))
+    np.testing.assert_array_equal(model.predict_proba(held), model.predict_proba(unseen))
+
+
+def test_a_users_own_attributes_are_not_taken_for_ours(model, unseen, cluster):
+    cube = unseen.assign_attrs(bank="zhang2018", settings={"rate": 250})
+    np.testing.assert_array_equal(model.predict_proba(cube), model.predict_proba(unseen))
+    assert eegflow.train(cube, trees=0).description.bank is None and eegflow.evaluate(cube, keep=5).cube == {}
+    assert cube.attrs["bank"] == "zhang2018"
