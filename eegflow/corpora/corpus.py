@@ -30,6 +30,7 @@ class Corpus(ABC):
         self.files = [SourceFile(listing.path(place), place[skip:], *listing.stat(place)) for place in sorted(places)]
         self.entries: dict[str, Entry] = {}  # what the user's table says, by each file's relative path
         self.notes: list[str] = []
+        self.unreadable: dict[str, str] = {}  # folders that may hold more recordings, with causes
 
     @staticmethod
     @abstractmethod

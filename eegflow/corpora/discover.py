@@ -42,7 +42,8 @@ def scan(
     is_file = not path.is_dir()
     places = _signal_files(listing, path, is_file)
     known = {_place(root) for root in map(absolute, roots) if is_local(root) == is_local(path)}
-    folder, notes = posixpath.dirname(top) if is_file else top, listing.notes
+    folder, unreadable = posixpath.dirname(top) if is_file else top, dict(listing.unreadable)
+    notes = [f"a folder was left out: {place}: {cause}" for place, cause in unreadable.items()]
     groups = _grouped(places, corpus, folder, known)
     bids_roots = {root for root, kind in groups if kind == Bids.kind}
     for is_unwanted, why in (
@@ -68,6 +69,7 @@ def scan(
     if annotations is not None:
         _apply_table(annotations, corpora, notes)
     corpora[0].notes += notes
+    corpora[0].unreadable = unreadable
     for found in corpora:
         found.notes += found.remarks()
         if isinstance(found, Lab) and (part := parts.get(_place(found.root), set())):

@@ -64,7 +64,7 @@ class Listing:
         self._local = is_local(anchor)
         self._folders: dict[str, _Folder] = {}
         self._remote_stats: dict[str, tuple[int, int]] = {}
-        self.notes: list[str] = []
+        self.unreadable: dict[str, str] = {}  # folder -> cause
 
     def path(self, place: str) -> UPath:
         if self._local:
@@ -116,7 +116,7 @@ class Listing:
             except BadFileError as error:
                 if folder == top:
                     raise
-                self.notes.append(f"a folder was left out: {error}")
+                self.unreadable[error.path] = error.cause
                 continue
             yield from (posixpath.join(folder, name) for name in listed.files if wanted(name))
             waiting += [(posixpath.join(folder, name), posixpath.join(real, name)) for name in listed.folders]

@@ -36,6 +36,8 @@ def ingest(source: Location, workspace: Location, **options: Any) -> IngestResul
         if catalog.tag is None:
             catalog.commit()  # from here on, a missing catalog means damage
         for root, parts in corpora.items():
+            for part in parts:
+                result.skipped |= part.unreadable
             name = source_name(catalog, max(parts, key=lambda part: len(part.files)), settings.name, client)
             entry = _source_entry(catalog, name, root, settings)
             if (entry.corpus, entry.annotations) != (settings.corpus, _table(settings)):

@@ -269,3 +269,14 @@ def test_a_folder_that_shares_a_file_replaces_no_other(tmp_path, work, moved, ex
         shutil.rmtree(tmp_path / "one")
     eegflow.ingest(tmp_path / "two", work)
     assert ids(work) == expected
+
+
+def test_a_folder_that_cannot_be_listed_counts_as_skipped(corpus, work, monkeypatch):
+    def scandir(place, usual=os.scandir):
+        if place == str(corpus / "chb02"):
+            raise PermissionError(13, "Permission denied")
+        return usual(place)
+
+    monkeypatch.setattr(os, "scandir", scandir)
+    result = eegflow.ingest(corpus, work)
+    assert (len(result.added), result.skipped) == (2, {str(corpus / "chb02"): "Permission denied"})
