@@ -68,8 +68,10 @@ def fit_booster(x: np.ndarray, labels: np.ndarray, n_trees: int, seed: int) -> B
     center, gain = center.astype(np.float32), gain.astype(np.float32)
     z = _standardised(x, center, gain)
     weight = class_weights(labels)
-    # With this C, more columns do not let the linear model stray further.
-    linear = LogisticRegression(C=1 / z.shape[1], max_iter=1000, tol=1e-3).fit(z, labels, weight)
+    linear = LogisticRegression(max_iter=1000, tol=1e-3)
+    # With this penalty, more columns do not let the linear model stray further. scikit-learn 1.10 renamed it.
+    linear.set_params(**{"alpha": z.shape[1]} if hasattr(linear, "alpha") else {"C": 1 / z.shape[1]})
+    linear.fit(z, labels, weight)
     odds = linear.decision_function(z).astype(float)
 
     random = np.random.RandomState(seed)

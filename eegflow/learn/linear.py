@@ -172,7 +172,8 @@ def problems_of(
 
 def solvers_of(model: LinearModel, x: Matrix, y: np.ndarray, sample_weight: Any = None) -> list[Solver]:
     """This, then `solve`: `fit` in two halves, between which a selector may remove features."""
-    vars(model).pop("_memories", None)
+    if hasattr(model, "_memories"):  # of partial_fit
+        del model._memories
     return [model._solver(x, signs, cost) for signs, cost in problems_of(model, y, sample_weight)]
 
 

@@ -136,7 +136,9 @@ class _Updated:
 class _Refitted:
     def __init__(self, estimator: Any, x: Matrix, y: np.ndarray, sample_weight: Any) -> None:
         if isinstance(x, View):
-            raise ValueError(f"{type(estimator).__name__} cannot stream a Dask array; use LinearSVM or pass NumPy")
+            raise ValueError(
+                f"this {type(estimator).__name__} cannot stream a Dask array; use one of eegflow.learn, or pass NumPy"
+            )
         self._estimator, self._x, self._y = estimator, x, y
         self._extra = {} if sample_weight is None else {"sample_weight": sample_weight}
 
