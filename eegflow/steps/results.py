@@ -33,7 +33,12 @@ def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> Non
         log.debug("the report failed", exc_info=True)
         result.notes.append(f"The report was not written: {type(error).__name__}: {error}")
     files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
-    folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
+    try:
+        folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
+    except (OSError, EegflowError):
+        for line in ["the result cannot be saved, so here it is:", *result.summary().splitlines()]:
+            log.warning("%s", line)
+        raise
     result.saved = {name: f"{folder}/{name}" for name in files}
 
 

@@ -198,3 +198,11 @@ def test_an_option_without_effect_is_named():
         "Without effect under the classifier svm: causal.",
         "Without effect under the task detection: horizon.",
     ]
+
+
+def test_scores_that_cannot_be_saved_are_still_shown(tmp_path, caplog):
+    write_cube(tmp_path, 200, 4, planted_noise([3], shift=3), n_channels=1, recordings_per_subject=1)
+    (tmp_path / "results").write_text("in the way")
+    with pytest.raises((OSError, EegflowError)):
+        evaluate_workspace(tmp_path, selector="none")
+    assert "cannot be saved" in caplog.text and "AUROC" in caplog.text
