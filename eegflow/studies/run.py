@@ -13,6 +13,7 @@ import xarray as xr
 
 from eegflow import __version__
 from eegflow.core.errors import EegflowError, UsageError, unknown_choice
+from eegflow.corpora import absolute
 from eegflow.learn.folds import has_both_classes
 from eegflow.options.base import Options
 from eegflow.options.cluster import ClusterOptions
@@ -87,7 +88,7 @@ def run_study(paper: str, source: Location, workspace: Location, **options: Any)
         wanted |= _passed_on(settings, ExtractOptions)
         extracted = update_cube(workspace, cube=_cube_name(paper, ingested.sources, settings), **wanted)
         space = Workspace.open(workspace)
-        cube = _labelled_windows(space, extracted.cube, ingested.sources, settings)
+        cube = _labelled_windows(space, extracted.cube, source, ingested.sources, settings)
         bench = Bench(cube, space.url, settings, client)
         findings = module.run(bench)
 
@@ -123,10 +124,18 @@ def _passed_on(settings: StudyOptions, to: type[Options]) -> dict[str, Any]:
     return {key: value for key, value in given if value is not None and key not in ClusterOptions.model_fields}
 
 
-def _labelled_windows(space: Workspace, name: str, sources: list[str], settings: StudyOptions) -> xr.Dataset:
-    """A cube may hold more than this run asked for."""
+def _labelled_windows(
+    space: Workspace, name: str, given: Location, sources: list[str], settings: StudyOptions
+) -> xr.Dataset:
+    """A cube may hold more than this run asked for: other subjects, or the rest of a corpus beside the given folder."""
     catalog, cube = read_catalog(space), open_cube(space.url, name)
-    recordings = [recording.id for recording in catalog.recordings.values() if recording.source in sources]
+    top = f"{absolute(given)}/"
+    parts = {name for name in sources if top.startswith(root := f"{catalog.sources[name].root}/") and top != root}
+    recordings = [
+        recording.id
+        for recording in catalog.recordings.values()
+        if recording.source in sources and (recording.source not in parts or f"{recording.path}/".startswith(top))
+    ]
     wanted = pd.Index(cube["recording"].values).isin(recordings) & np.isfinite(cube["seizure"].values)
     if settings.subjects:
         wanted &= pd.Index(cube["subject"].values).isin(set().union(*map(catalog.subjects_named, settings.subjects)))

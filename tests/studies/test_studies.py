@@ -248,3 +248,9 @@ def test_the_command_on_the_real_bonn_set(data, client, tmp_path):
     first = json.loads(output)["rows"][0]
     assert (first["name"], first["paper"]) == ("A-E", 1)
     assert first["published"] > 0.95 and first["honest"] > 0.9
+
+
+def test_a_part_of_a_known_corpus_is_studied_alone(study, corpus):
+    options = {"seeds": 1, "montage": "C3-P3,O1-OZ", "max_windows": 40}
+    found = [study("molla2020", folder, **options)[0].facts["n_subjects"] for folder in (corpus, corpus / "edf/train")]
+    assert found == [4, 2]
