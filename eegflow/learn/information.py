@@ -1,9 +1,10 @@
 """Mutual information between features, from equally filled bins, which no monotone change of scale alters."""
 
-import numba
 import numpy as np
 from scipy.special import entr
 from scipy.stats import rankdata
+
+from eegflow.learn.kernels import compiled
 
 MOST_BINS = 256
 
@@ -40,7 +41,7 @@ def _joint_counts(codes: np.ndarray, target: np.ndarray) -> np.ndarray:
     return counts
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _count(codes: np.ndarray, target: np.ndarray, counts: np.ndarray) -> None:
     for feature in range(len(codes)):
         for row in range(len(target)):

@@ -1,10 +1,21 @@
 """The loops that touch every value of a block. A value that is not finite counts as missing."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numba
 import numpy as np
 
 
-@numba.njit(cache=True, nogil=True)
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Cached on disk, unless both the install and the home folder are read-only."""
+    try:
+        return numba.njit(cache=True, nogil=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, **options)(function)
+
+
+@compiled
 def column_moments(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's count, mean, and sum of squared deviations from that mean."""
     n_rows, n_columns = x.shape
@@ -24,7 +35,7 @@ def column_moments(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return count, mean, squares
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def take(x: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     """out = x[rows][:, columns], for sorted columns."""
     for i in range(len(rows)):
@@ -37,7 +48,7 @@ def take(x: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) 
                 target[j] = source[columns[j]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def take_standardised(
     x: np.ndarray, rows: np.ndarray, columns: np.ndarray, center: np.ndarray, gain: np.ndarray, out: np.ndarray
 ) -> None:

@@ -5,14 +5,16 @@ the constrained Newton step plus M·Zᵀ·u, where u is zero but for those rows.
 system with one unknown for each such row. Rows of Z are multiplied by their label; the training rows come first.
 """
 
-import numba
+from functools import partial
+
 import numpy as np
 
+from eegflow.learn import kernels
 from eegflow.learn.hinge import ON_THE_MARGIN, invert
 
 MOST_STEPS = 200
 
-compiled = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+compiled = partial(kernels.compiled, fastmath={"contract", "reassoc"})
 
 
 def margins_without_each(z: np.ndarray, cost: np.ndarray, weights: np.ndarray) -> np.ndarray:

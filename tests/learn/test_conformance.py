@@ -1,5 +1,8 @@
 """The estimators inside scikit-learn and dask-ml."""
 
+import subprocess
+import sys
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -80,3 +83,12 @@ def test_partial_fit_solves_a_first_block_and_survives_one_of_a_single_class(mod
         model(class_weight="balanced").partial_fit(x, y, [False, True])
     with pytest.warns(UserWarning, match="starts afresh"):
         found.fit(x, y).partial_fit(x, y)
+
+
+def test_kernels_need_no_folder_to_cache_in():
+    script = (
+        "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
+        "from eegflow.learn import VarianceFilter, information, leave_out\n"
+        "assert VarianceFilter(50).fit([[0.0, 1], [5, 2]]).support_.tolist() == [True, False]"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

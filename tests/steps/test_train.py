@@ -200,9 +200,9 @@ def recurring(n_subjects, warning, seed=0):
 
 
 def test_a_prediction_does_not_see_the_seizure_that_follows(cluster):
-    options = {"task": "prediction", "horizon": 0, "preseizure": 60, "gap": 100, "context": 60}
+    options = {"task": "prediction", "horizon": 0, "preseizure": 60, "gap": 100, "context": 60, "background": 0}
     result = eegflow.evaluate(recurring(8, warning=0), classifier="detector", folds=2, trees=0, **options)
-    assert result.auroc == pytest.approx(0.5, abs=0.15) and result.settings["causal"]
+    assert result.auroc == pytest.approx(0.5, abs=0.1) and result.settings["causal"]
 
 
 @pytest.mark.parametrize("classifier", ["svm", "detector"])
