@@ -25,7 +25,7 @@ def cube_of(n_windows=7):
         "band": ("feature", ["raw", "raw", "d1"]),
         "subject": ("window", np.array([f"00{n // 2}" for n in range(n_windows)], object)),
         "seizure": ("window", np.where(late, 0.25, np.nan)),
-        "time": ("window", np.where(late, np.datetime64("2020-01-01", "us"), np.datetime64("NaT"))),
+        "time": ("window", np.where(late, np.datetime64("2020-01-01", "us"), np.datetime64("NaT", "us"))),
     }
     return xr.Dataset({"features": (("window", "channel", "feature"), values)}, coords)
 

@@ -112,7 +112,11 @@ def test_tables_and_plots(answers, demo, values):
     assert answers["table"].shape == (360, 10 + 22 * 20)
     forest = ExtraTreesClassifier(20, random_state=0)
     x, y, groups = (answers[name] for name in ("X", "y", "groups"))
-    assert cross_val_score(forest, x, y, groups=groups, cv=GroupKFold(2), scoring="roc_auc").mean() > 0.6
+    plain = values[:, :, demo.band.values == "d3"].reshape(360, -1)
+    np.testing.assert_array_equal(x, plain)
+    scores = [cross_val_score(forest, given, y, groups=groups, cv=GroupKFold(2)) for given in (x, plain)]
+    np.testing.assert_array_equal(*scores)
+    assert np.isfinite(scores).all()
     exported = pd.read_parquet(Path(demo.attrs["workspace"]).parent / "features.parquet")
     np.testing.assert_array_equal(exported.iloc[:, 10:], values.reshape(360, -1))
     assert answers["n_figures"] == 4

@@ -96,7 +96,7 @@ def test_cross_corpus_tests_each_corpus_on_the_others():
 
 def test_personal_folds_follow_the_clock_not_the_cube():
     time = np.datetime64("2020-01-01") + np.roll(np.arange(180), 30) * np.timedelta64(10, "s")
-    time[170] = np.datetime64("NaT")
+    time[170] = np.datetime64("NaT", "s")
     cube = planted_cube(3, 60, time=time, recording=np.arange(180) // 30, onset=np.arange(180) % 30 * 10.0)
     plan = planned(cube, protocol="personal")
     assert {fold.name.split("/")[0] for fold in plan.folds} == {"s00", "s01"}
