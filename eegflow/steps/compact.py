@@ -50,9 +50,10 @@ def compact(workspace: Location, **options: Any) -> CompactResult:
         for name in unused:
             space.signals.delete(name)
         result.signals_deleted = len(unused)
-        for name in cube_names(space):
-            cube = Cube.at(space, name)
+        cubes = [Cube.at(space, name) for name in cube_names(space)]
+        for cube in cubes:
             cube.sweep(grace, keep_draft=False)  # first, since the disk may be full
+        for cube in cubes:
             result.rows_dropped |= _rewrite(cube, catalog, client)
             cube.sweep(grace, keep_draft=False)
             result.generations_kept += len(cube.retired)

@@ -97,11 +97,13 @@ class Cube:
 
     def sweep(self, grace: float, keep_draft: bool) -> None:
         """Delete the generations that were retired more than `grace` seconds ago, and those never published."""
-        names = self.folder.names()
+        names, before = self.folder.names(), self._pointer()
         self.retired = {name: since for name, since in self.retired.items() if time.time() - since < grace}
         self.draft = self.draft if keep_draft else None
         self.reserved = {name: count for name, count in self.reserved.items() if name in (self.current, self.draft)}
-        _disown(self.folder, self._save, set(names) - {POINTER, self.current, self.draft, *self.retired})
+        doomed = set(names) - {POINTER, self.current, self.draft, *self.retired}
+        if doomed or self._pointer() != before:
+            _disown(self.folder, self._save, doomed)
 
     def check_pointer(self) -> None:
         if self.tag is None and any(name.endswith(".zarr") for name in self.folder.names()):

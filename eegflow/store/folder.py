@@ -146,12 +146,12 @@ class LocalFolder(Folder):
                 file.flush()
                 os.fsync(file.fileno())
             yield staged, path
+            _sync_folder(path.parent)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from None  # a full disk names no file by itself
         finally:
             with suppress(OSError):
                 staged.unlink()
-        _sync_folder(path.parent)
 
 
 def _make_folder(path: Path) -> None:

@@ -207,6 +207,7 @@ def test_repair_leaves_out_what_only_a_users_bank_can_compute(corpus, cluster, t
 @pytest.mark.parametrize("free", [lambda work: remove(work, cube="default"), lambda work: compact(work, grace=0)])
 def test_space_can_be_freed_on_a_full_disk(corpus, cluster, tmp_path, monkeypatch, free):
     eegflow.ingest(corpus, work := tmp_path / "work")
+    eegflow.extract(work, cube="another", bank=BANK)
     for bank in BANK, BANK.select("level"):  # which retires a generation
         eegflow.extract(work, bank=bank)
     workspace, write = Workspace.open(work), LocalFolder.replace

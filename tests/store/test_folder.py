@@ -1,3 +1,6 @@
+import errno
+import os
+
 import pytest
 
 from eegflow.core.errors import EegflowError, UsageError
@@ -39,3 +42,16 @@ def test_no_name_leads_outside(tmp_path, name):
 def test_other_urls_are_refused():
     with pytest.raises(UsageError, match="a folder or an s3:// URL"):
         open_folder("ftp://localhost/work")
+
+
+@pytest.mark.parametrize("sound_syncs", [0, 1])  # the file's, then its folder's
+def test_a_full_disk_names_the_file_at_whichever_sync(tmp_path, monkeypatch, sound_syncs):
+    left = iter(range(sound_syncs))
+
+    def fsync(_):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match=r"No space left on device: .*/chunk"):
+        open_folder(tmp_path).create("chunk", b".")
