@@ -6,6 +6,7 @@ import numpy as np
 
 HAMMING_TAPS_PER_WIDTH = 3.3  # a Hamming window needs this many seconds of taps for a transition of 1 Hz
 NOTCH_HALF_WIDTH = 0.5  # Hz, fully stopped on each side; the transition takes 1 Hz more
+NARROWEST_TRANSITION = 0.01  # Hz; a low-pass nearer to the Nyquist frequency would need endless taps
 
 
 @lru_cache(maxsize=64)
@@ -25,7 +26,7 @@ def design_filter(
     if highpass:
         width = min(max(0.25 * highpass, 2.0), highpass)
         taps = fftconvolve(taps, _complement(_low(sfreq, highpass - width / 2, width)))
-    if lowpass and lowpass < nyquist:
+    if lowpass and lowpass < nyquist - NARROWEST_TRANSITION:
         width = min(max(0.25 * lowpass, 2.0), nyquist - lowpass)
         taps = fftconvolve(taps, _low(sfreq, lowpass + width / 2, width))
     if notch and notch - NOTCH_HALF_WIDTH < nyquist:

@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from eegflow.core.errors import UsageError, unknown_choice
-from eegflow.features import Bank, get_bank
+from eegflow.features import Bank, Rhythm, get_bank
 from eegflow.options.extract import ExtractOptions
-from eegflow.signals.montage import CUSTOM, default_montage, missing_pairs, resolve_montage
+from eegflow.signals.montage import CUSTOM, default_montage, missing_pairs, native_rate, resolve_montage
 from eegflow.signals.settings import SignalSettings
 from eegflow.signals.windows import plan_windows
 from eegflow.steps.fill import Wanted
@@ -70,8 +70,21 @@ def plan_cube(catalog: Catalog, options: ExtractOptions) -> CubePlan:
         raise UsageError(f"no window of {settings.length:g} s fits any recording; the longest lasts {longest:g} s")
     shapes = {(p.n_samples, p.sfreq) for p in (plan_windows(item.recording.header, settings) for item in held + new)}
     notes = list(dict.fromkeys(note for shape in sorted(shapes) for note in bank.check(*shape)))
+    notes += _upsampling_notes(bank, settings, [item.recording for item in held + new])
     too_short = [catalog.recordings[key] for key, plan in plans.items() if not plan.n_windows]
     return CubePlan(cube, current, settings, bank, spec_of(settings, bank), held, new, too_short, notes)
+
+
+def _upsampling_notes(bank: Bank, settings: SignalSettings, recordings: list[Recording]) -> list[str]:
+    """Resampling raises the Nyquist frequency, and puts nothing between the old one and the new."""
+    rhythms = dict.fromkeys(entry.band for entry in bank.entries if isinstance(entry.band, Rhythm))
+    layouts = {recording.header.channels for recording in recordings}
+    return [
+        f"the rhythm {rhythm.name} reaches above {rate / 2:g} Hz, the Nyquist frequency of recordings at {rate:g} Hz"
+        for rate in sorted({native_rate(layout, settings.channels) for layout in layouts})
+        for rhythm in rhythms
+        if rate < min(2 * rhythm.high, settings.sfreq or 0)
+    ]
 
 
 def held_by(generation: Generation, catalog: Catalog) -> list[Wanted]:

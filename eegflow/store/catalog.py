@@ -107,7 +107,9 @@ class Catalog:
         known = {recording.subject for recording in self.recordings.values()} - {""}
         matches = {name} & known or {subject for subject in known if subject.partition("/")[2] == name}
         if not matches:
-            raise UsageError(f"{self.workspace.url} has no subject {name!r}")
+            owner = next((r.subject for r in self.recordings.values() if f"/{name}/" in r.id), None)
+            hint = f"; the folder of that name holds recordings of {owner!r}" if owner else ""
+            raise UsageError(f"{self.workspace.url} has no subject {name!r}{hint}")
         return matches
 
     def await_purge(self, recording: Recording) -> None:

@@ -191,3 +191,21 @@ def test_another_length_keeps_the_banks_overlap(tmp_path, bank_step, onsets):
     eegflow.ingest(write_small_corpus(tmp_path / "corpus", ["chb01"], files=1), tmp_path / "work")
     cube = eegflow.extract(tmp_path / "work", bank=Bank([level], length=2, step=bank_step), length=8)
     assert cube.onset.values.tolist() == onsets
+
+
+def test_a_rhythm_above_the_recorded_nyquist_frequency_is_named_despite_upsampling(tmp_path):
+    write_edf(tmp_path / "lab/slow.edf", 0, sfreq=100)
+    eegflow.ingest(tmp_path / "lab", tmp_path / "work")
+    (note,) = update_cube(tmp_path / "work", bank=Bank([level], bands=["rhythms"])).notes
+    assert note == "the rhythm gamma reaches above 50 Hz, the Nyquist frequency of recordings at 100 Hz"
+
+
+def test_a_low_pass_a_hair_under_the_nyquist_frequency_removes_nothing(work):
+    filtered = eegflow.extract(work, cube="filtered", bank=BANK, sfreq="native", lowpass=127.9999999)
+    np.testing.assert_array_equal(filtered.features, eegflow.extract(work, bank=BANK, sfreq="native").features)
+
+
+def test_a_case_that_is_another_subjects_leads_to_that_subject(tmp_path):
+    eegflow.ingest(write_small_corpus(tmp_path / "corpus", ["chb21"], files=1), tmp_path / "work")
+    with pytest.raises(UsageError, match="no subject 'chb21'; the folder of that name holds recordings of 'chb01'"):
+        eegflow.extract(tmp_path / "work", subjects="chb21")
