@@ -26,6 +26,16 @@ def levels(series: Series) -> np.ndarray:
 
 
 @shared
+def spreads(series: Series) -> np.ndarray:
+    """The mean absolute value and the variance. For these alone, laying the window out in lanes would not pay."""
+    if series is not series.raw:
+        return series.get(moments)[[m.MEAN_ABSOLUTE, m.VARIANCE]]
+    rows, results = series.rows, np.empty((2, series.n_rows))
+    m.measure_spreads(rows.origin, rows.offsets, len(rows.origin), rows.levels[m.MEAN].copy(), results)
+    return results
+
+
+@shared
 def differences(series: Series) -> np.ndarray:
     return series.run(m.measure_differences, m.N_DIFFERENCES, series.lanes)
 
@@ -46,8 +56,8 @@ def trough(levels: np.ndarray) -> np.ndarray:
 
 
 @statistic(unit="µV²", formula="mean((x − mean(x))²)")
-def variance(moments: np.ndarray) -> np.ndarray:
-    return moments[m.VARIANCE]
+def variance(spreads: np.ndarray) -> np.ndarray:
+    return spreads[1]
 
 
 @statistic(formula="mean((x − mean(x))³) / var(x)^1.5", undefined=ON_FLAT, min_samples=2)
@@ -76,8 +86,8 @@ def papr(levels: np.ndarray) -> np.ndarray:
 
 
 @statistic(formula="RMS / mean(|x|)", undefined=ON_ZERO)
-def form_factor(moments: np.ndarray) -> np.ndarray:
-    return moments[m.RMS] / moments[m.MEAN_ABSOLUTE]
+def form_factor(levels: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    return levels[m.RMS] / spreads[0]
 
 
 @statistic(formula="mean(|Δx|) / (max(x) − min(x))", undefined=ON_FLAT, min_samples=3)

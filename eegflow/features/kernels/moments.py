@@ -45,8 +45,26 @@ def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray)
         for i in range(n - n % (2 * LANES), n):
             total, square = total + x[i], square + x[i] * x[i]
             lowest, highest = min(lowest, x[i]), max(highest, x[i])
-        out[MEAN * n_rows], out[RMS * n_rows] = total / n, np.sqrt(square / n)
+        mean = min(max(total / n, lowest), highest) if np.isfinite(total) else np.nan  # exact on a flat row
+        out[MEAN * n_rows], out[RMS * n_rows] = mean, np.sqrt(square / n)
         out[LOWEST * n_rows], out[HIGHEST * n_rows] = lowest, highest
+
+
+@lane_kernel
+def measure_spreads(origin: np.ndarray, offsets: np.ndarray, n: int, means: np.ndarray, results: np.ndarray) -> None:
+    """The mean absolute value and the variance of rows where they lie, as (2, row)."""
+    for row in range(len(offsets)):
+        x, mean = scalars(origin) + scalars(offsets)[row], scalars(means)[row]
+        sizes = squares = every(0.0)
+        for i in range(n // LANES):
+            deviations = vectors(x)[i] - mean
+            sizes, squares = sizes + absolute(vectors(x)[i]), squares + deviations * deviations
+        size = square = 0.0
+        for i in range(LANES):
+            size, square = size + lane(sizes, i), square + lane(squares, i)
+        for i in range(n - n % LANES, n):
+            size, square = size + abs(x[i]), square + (x[i] - mean) * (x[i] - mean)
+        scalars(results)[row], scalars(results)[len(offsets) + row] = size / n, square / n
 
 
 @inlined
