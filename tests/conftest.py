@@ -2,6 +2,7 @@ import os
 import uuid
 from pathlib import Path
 
+import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -58,3 +59,10 @@ def cluster(client):
     """Makes the session's cluster the one that steps use by default."""
     with client.as_current():
         yield client
+
+
+@pytest.fixture(autouse=True)
+def no_scheduler_is_left_set():
+    """After a step has closed its cluster, a user's `cube.compute()` must not look for it."""
+    yield
+    assert dask.config.get("scheduler", None) is None

@@ -169,6 +169,8 @@ def _client_of(address: str, security: Security | None) -> Client:
         raise UsageError(f"{address}: with TLS files, the scheduler's address starts with tls://")
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):  # a table; eegflow's counts
+            # A default client that fails to connect leaves Dask's settings pointing at it, so another one tries first.
+            Client(address, timeout=CONNECT_SECONDS, security=security, set_as_default=False).close()
             return Client(address, timeout=CONNECT_SECONDS, security=security)
     except TypeError:  # how Dask says that it has no certificate
         raise UsageError(f"{address} needs tls_ca, tls_cert and tls_key in the [cluster] table") from None

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client, LocalCluster, Security, get_worker
 from s3fs import S3FileSystem
@@ -128,8 +129,9 @@ def test_a_client_without_the_right_keys_is_refused(empty_site, tmp_path, monkey
         (keys | {"address": address, "tls_ca": tmp_path / "absent.pem"}, UsageError, "absent.pem"),
         (keys | {"address": address.replace("tls", "tcp")}, UsageError, "starts with tls://"),
     ]:
-        with pytest.raises(error, match=message), connect(ClusterOptions.parse({"cluster": table})):
+        with pytest.raises(error, match=message) as caught, connect(ClusterOptions.parse({"cluster": table})):
             pass
+        assert dask.config.get("scheduler", None) is None, caught  # a notebook keeps the error, and so its client
 
 
 def refusal(site, source, workspace):
