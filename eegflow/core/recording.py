@@ -1,7 +1,12 @@
 """What a corpus reader hands to the store: plain descriptions of a recording, without its samples."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
+
+import numpy as np
+
+Reader = Callable[[Sequence[int], int, int], np.ndarray]  # channels of one rate, start, stop -> integers
 
 
 @dataclass(frozen=True, order=True)

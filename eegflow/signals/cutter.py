@@ -1,20 +1,18 @@
 """Cuts a recording into windows: montage, filters and resampling, in float64."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from eegflow.core.recording import Channel, Header
+from eegflow.core.recording import Channel, Header, Reader
 from eegflow.signals.filters import apply_filter, design_filter
 from eegflow.signals.montage import Term, derive
 from eegflow.signals.quality import clipped_samples, flat_samples, shares, shortest_flat
 from eegflow.signals.resample import resampler
 from eegflow.signals.settings import SignalSettings
 from eegflow.signals.windows import plan_windows
-
-Reader = Callable[[Sequence[int], int, int], np.ndarray]  # channels of one rate, start, stop -> integers
 
 BLOCK_SECONDS = 80.0  # long enough to hide Python's overhead, short enough to stay in the cache
 MOST_WINDOWS_IN_BLOCK = 128

@@ -52,10 +52,10 @@ def compact(workspace: Location, **options: Any) -> CompactResult:
         result.signals_deleted = len(unused)
         cubes = [Cube.at(space, name) for name in cube_names(space)]
         for cube in cubes:
-            cube.sweep(grace, keep_draft=False)  # first, since the disk may be full
+            cube.sweep(grace)  # first, since the disk may be full
         for cube in cubes:
             result.rows_dropped |= _rewrite(cube, catalog, client)
-            cube.sweep(grace, keep_draft=False)
+            cube.sweep(grace)
             result.generations_kept += len(cube.retired)
         result.results_deleted = space.results_about(catalog.unpurged)
         for name in result.results_deleted:

@@ -9,9 +9,9 @@ from upath import UPath
 
 from eegflow.core.allocator import keep_freed_memory
 from eegflow.core.errors import BadFileError
-from eegflow.core.recording import Channel, Header
+from eegflow.core.recording import Channel, Header, Reader
 from eegflow.corpora import open_recording
-from eegflow.store.signals import Reader, slices, write_signal
+from eegflow.store.signals import slices, write_signal
 from eegflow.store.workspace import Workspace
 
 HASH_BLOCK = 2**20

@@ -101,7 +101,7 @@ def _carry_out(plan: CubePlan, catalog: Catalog, options: ExtractOptions) -> tup
         if item.recording.id in failures:  # to publish would lose rows that the cube has now
             raise EegflowError(f"{item.recording.id}: {failures[item.recording.id]}")
     cube.publish_draft()
-    cube.sweep(GRACE_SECONDS, keep_draft=False)
+    cube.sweep(GRACE_SECONDS)
     return draft, failures
 
 

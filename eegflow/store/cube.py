@@ -95,13 +95,13 @@ class Cube:
         self._save()
         return first
 
-    def sweep(self, grace: float, keep_draft: bool) -> None:
+    def sweep(self, grace: float) -> None:
         """Delete the generations that were retired more than `grace` seconds ago, and those never published."""
         names, before = self.folder.names(), self._pointer()
         self.retired = {name: since for name, since in self.retired.items() if time.time() - since < grace}
-        self.draft = self.draft if keep_draft else None
-        self.reserved = {name: count for name, count in self.reserved.items() if name in (self.current, self.draft)}
-        doomed = set(names) - {POINTER, self.current, self.draft, *self.retired}
+        self.draft = None
+        self.reserved = {name: count for name, count in self.reserved.items() if name == self.current}
+        doomed = set(names) - {POINTER, self.current, *self.retired}
         if doomed or self._pointer() != before:
             _disown(self.folder, self._save, doomed)
 

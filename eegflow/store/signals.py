@@ -2,19 +2,17 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 
 import numpy as np
 
 from eegflow.core.errors import DamagedStoreError, EegflowError
-from eegflow.core.recording import Header
+from eegflow.core.recording import Header, Reader
 from eegflow.store.arrays import METADATA, StoredArray, describe_array, describe_group, parse_group
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION
 from eegflow.store.workspace import Workspace
-
-Reader = Callable[[Sequence[int], int, int], np.ndarray]
 
 SAMPLES_PER_CHUNK = 2**21  # over all channels: about five minutes of a scalp EEG
 
