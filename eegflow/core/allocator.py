@@ -1,10 +1,14 @@
-"""Keeps the C allocator from handing a worker's scratch memory back to the system after every block."""
+"""Keeps the C allocator and Python's collector from spending the time that the work should have."""
 
+import atexit
 import ctypes
+import gc
+import threading
 from contextlib import suppress
 from functools import cache
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+STARTING_SECONDS = 10
 
 
 @cache
@@ -14,3 +18,13 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(M_TRIM_THRESHOLD, 64 * 2**20)
+
+
+def collect_garbage_rarely_at_first() -> None:
+    """For a process of our own. Imports make a million objects that stay, and looking them over again and again,
+    and once more at exit, takes a quarter of a short command. Long work needs its memory back as soon as ever."""
+    back_to_usual = threading.Timer(STARTING_SECONDS, gc.set_threshold, gc.get_threshold())
+    back_to_usual.daemon = True
+    back_to_usual.start()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

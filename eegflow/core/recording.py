@@ -3,10 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
+from functools import lru_cache, wraps
+from operator import attrgetter
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-Reader = Callable[[Sequence[int], int, int], np.ndarray]  # channels of one rate, start, stop -> integers
+Reader = Callable[[Sequence[int], int, int], np.ndarray]  # channels of one rate, start, stop -> samples
+BRAIN_TYPES = ("", "EEG", "SEEG", "ECOG", "DBS")  # of a channel that may be EEG
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_WIRING = attrgetter("label", "sfreq", "unit", "type", "bad")
 
 
 @dataclass(frozen=True, order=True)
@@ -29,6 +37,26 @@ class Channel:
     unit: str  # "uV" for every voltage; anything else is the file's own text, and is never used as EEG
     digital_min: int  # a sample at or past either limit is clipped
     digital_max: int
+    type: str = ""  # BIDS's, in capitals: EEG, SEEG, ECOG, DBS, ECG...; "" is unknown
+    bad: bool = False
+    unit_factor: float = 1.0  # µV in the unit that the file states. `gain` and `offset` include it
+
+
+def cached_by_wiring(
+    function: Callable[Concatenate[tuple[Channel, ...], P], T],
+) -> Callable[Concatenate[tuple[Channel, ...], P], T]:
+    """For what does not depend on the channels' scales, which many exporters choose anew for each file."""
+
+    @lru_cache(maxsize=1024)
+    def cached(wiring: tuple[tuple[Any, ...], ...], *args: Any, **kwargs: Any) -> T:
+        unscaled = (Channel(label, sfreq, 1.0, 0.0, unit, 0, 0, kind, bad) for label, sfreq, unit, kind, bad in wiring)
+        return function(tuple(unscaled), *args, **kwargs)
+
+    @wraps(function)
+    def by_wiring(recorded: tuple[Channel, ...], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return cached(tuple(map(_WIRING, recorded)), *args, **kwargs)  # type: ignore[arg-type]
+
+    return by_wiring
 
 
 @dataclass(frozen=True)
@@ -45,7 +73,7 @@ class Header:
 
     channels: tuple[Channel, ...]
     segments: tuple[Segment, ...]
-    dtype: str  # "int16" or "int32"
+    dtype: str  # "int16", "int32", "float32" or "float64"
     start: datetime | None = None  # None unless both date and time are readable
     clock: time | None = None  # the time of day, which may be readable where the date is not
     seizures: tuple[Seizure, ...] | None = None  # from the file's own annotations; None where it has none
