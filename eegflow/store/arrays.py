@@ -10,10 +10,11 @@ import zarr
 from zarr.abc.store import ByteRequest, Store
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.buffer import Buffer, BufferPrototype
-from zarr.storage import StorePath
+from zarr.storage import MemoryStore, StorePath
 
 from eegflow.core.errors import DamagedStoreError
 from eegflow.store.folder import Folder
+from eegflow.store.safety.spare import HINT
 from eegflow.store.version import check_format
 
 METADATA = "zarr.json"
@@ -57,8 +58,16 @@ def parse_group(content: bytes, where: str, names: Iterable[str]) -> tuple[dict[
         for name in names:
             _sizes(arrays[name])
     except (ValueError, KeyError, TypeError):
-        raise DamagedStoreError(f"{where}: damaged metadata") from None
+        raise DamagedStoreError(f"{where}: damaged metadata; {HINT}") from None
     return attributes, arrays
+
+
+def encoded_size(metadata: dict[str, Any], values: np.ndarray) -> int:
+    """The bytes that these values would take as the first rows of the described array."""
+    files: dict[str, Buffer] = {}
+    array = zarr.Array.from_dict(StorePath(MemoryStore(files)), metadata | {"shape": list(values.shape)})
+    array.with_config({"write_empty_chunks": True})[:] = values
+    return sum(map(len, files.values()))
 
 
 def _sizes(metadata: dict[str, Any]) -> tuple[tuple[int, ...], tuple[int, ...]]:

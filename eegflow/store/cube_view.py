@@ -9,17 +9,24 @@ import numpy as np
 import xarray as xr
 
 from eegflow.core.errors import DamagedStoreError, EegflowError
+from eegflow.core.paths import PathLike
 from eegflow.store.catalog import read_catalog
 from eegflow.store.cube import Cube
-from eegflow.store.generation import VALUES, Entry, Generation, onsets
+from eegflow.store.generation import VALUES, Generation, RecordingRows, onsets
+from eegflow.store.labels.join import joined_labels
+from eegflow.store.places import contact_names, has_places
 from eegflow.store.window_labels import window_labels
-from eegflow.store.workspace import Location, Workspace
+from eegflow.store.workspace import Workspace
 
 DIMENSIONS = ("window", "channel", "feature")
 
 
-def open_cube(workspace: Location, name: str | None = None) -> xr.Dataset:
-    """The last commit of a cube. Values are read only when they are used; later commits do not change them."""
+def open_cube(workspace: PathLike, name: str | None = None) -> xr.Dataset:
+    """The last commit of a cube. Values are read only when they are used; later commits do not change them.
+
+    >>> cube = eegflow.open_cube("work/")
+    >>> cube.features.sel(feature="variance.raw").mean("channel")
+    """
     space = Workspace.open(workspace)
     cube = Cube.existing(space, name)
     generation = cube.open()
@@ -30,10 +37,14 @@ def open_cube(workspace: Location, name: str | None = None) -> xr.Dataset:
     spec, settings = generation.spec, generation.spec.settings
     starts = onsets(entries, settings["step"])
     labels = window_labels(catalog.recordings.values(), listed, counts, starts, settings["length"])
+    for key, label in joined_labels(catalog).items():
+        labels[key] = label.of_windows(listed, counts, starts, settings["length"])
     # The fast path spares pandas a look at each of millions of strings.
     coords = {key: xr.Variable(("window",), values, fastpath=True) for key, values in labels.items()}
     coords |= {key: xr.Variable(key if key == "channel" else "feature", names) for key, names in spec.labels.items()}
     lazy = {key: _Rows(space, cube.name, generation, entries, key).lazy() for key in VALUES}
+    if has_places(spec.channels):
+        coords["contact"] = contact_names(spec, listed, counts, lazy["flat"])
     attributes = {
         "workspace": space.url,
         "name": cube.name,
@@ -50,13 +61,14 @@ class _Rows:
     """The visible rows of one stored array, as Dask reads them."""
 
     def __init__(
-        self, workspace: Workspace, cube: str, generation: Generation, entries: list[Entry], name: str
+        self, workspace: Workspace, cube: str, generation: Generation, entries: list[RecordingRows], name: str
     ) -> None:
         self._workspace, self._cube, self._generation, self._name = workspace, cube, generation.name, name
         self._array = generation.array(name)
         self._identities = generation.spec.columns["identity"]
         self._settings = generation.spec.settings
         self._fingerprints = np.array([entry.fingerprint for entry in entries], "S")
+        self._recordings = np.array([entry.recording for entry in entries], object)
         self._stored_starts = np.array([entry.first_row for entry in entries], int)
         self._starts = np.cumsum([0] + [entry.n_rows for entry in entries])
         self.shape = (int(self._starts[-1]), *self._array.shape[1:])
@@ -87,9 +99,12 @@ class _Rows:
         try:
             values = self._array[_as_slice(self._stored_starts[entry] + offset), *rest]
         except DamagedStoreError:
-            cube = Cube.existing(self._workspace, self._cube)
+            cube = Cube.at(self._workspace, self._cube)
+            cube.check_pointer()
             if cube.current == self._generation:
                 raise
+            if cube.current is None:
+                raise EegflowError(f"cube {self._cube!r} has been removed since it was opened") from None
             values = self._from_successor(cube.open(), entry, offset)[:, *rest]
         return values[0] if single else values
 
@@ -97,8 +112,14 @@ class _Rows:
         """The same cells from the generation that replaced ours, so that a reader outlives the grace period."""
         places = {identity: place for place, identity in enumerate(successor.spec.columns["identity"])}
         moved = [successor.by_fingerprint.get(fingerprint.decode()) for fingerprint in self._fingerprints[entry]]
-        if None in moved or successor.spec.settings != self._settings or not places.keys() >= set(self._identities):
-            raise EegflowError(f"cube {self._cube!r} has lost rows or features since it was opened; open it again")
+        cause = None
+        if successor.spec.settings != self._settings or not places.keys() >= set(self._identities):
+            cause = "it was extracted anew, with other settings or features"
+        elif None in moved:
+            lost = entry[moved.index(None)]
+            cause = read_catalog(self._workspace).fate_of(self._recordings[lost], self._fingerprints[lost].decode())
+        if cause:
+            raise EegflowError(f"cube {self._cube!r} has changed since it was opened: {cause}; open it again") from None
         rows = np.array([found.first_row for found in moved if found], int) + offset
         values = successor.array(self._name)[_as_slice(rows)]
         return values[:, :, [places[identity] for identity in self._identities]] if self.ndim == 3 else values

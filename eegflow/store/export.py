@@ -1,9 +1,10 @@
 """A cube, or any selection from one, as a table with a row for each window."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,15 +15,28 @@ import pyarrow.parquet as pq
 import xarray as xr
 
 from eegflow.core.errors import EegflowError, UsageError
+from eegflow.store.cube_view import DIMENSIONS
 
-DIMENSIONS = ("window", "channel", "feature")
 GROUP_BYTES = 64 * 2**20  # of the values in a row group; a few times this is in memory at once
+
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)"
+)
+# True and False are left alone: a spreadsheet keeps their meaning, and pandas reads them as they are.
+_NOT_TEXT = re.compile(
+    r"[-=+@\s]"  # a formula
+    r"|\(?[$€£¥]? ?[\d.][-\d.,:/ %]*(e[-+]?\d+|[$€£¥]|(?<= )[ap]m?)?\)?$"  # a number, a sum of money or a time
+    rf"|{_MONTH}[-/ ]?\d[-\d,/ ]*$|\d+[-/ ]?{_MONTH}[-\d,/ ]*$",  # a date
+    re.IGNORECASE,
+)
 
 
 def to_table(cube: xr.Dataset | xr.DataArray, *, labels: bool = True) -> pd.DataFrame:
     """Load the values into a DataFrame, with columns named as in `FP1-F7:variance.raw`.
 
     The windows' coordinates come first. Without `labels` only the features are left: an `X` for scikit-learn.
+
+    >>> table = eegflow.to_table(cube.sel(feature=["variance.raw"]))
     """
     features = _features(cube)
     columns = _column_names(features)
@@ -31,19 +45,39 @@ def to_table(cube: xr.Dataset | xr.DataArray, *, labels: bool = True) -> pd.Data
 
 
 def to_parquet(cube: xr.Dataset | xr.DataArray, path: str | os.PathLike[str] | BinaryIO) -> None:
-    """Write `to_table(cube)` a part at a time, to an open file or to a path, where it appears whole or not at all."""
+    """Write `to_table(cube)` a part at a time, to an open file or to a path, where it appears whole or not at all.
+
+    >>> eegflow.to_parquet(cube, "features.parquet")
+    """
     features = _features(cube)
     if not isinstance(path, str | os.PathLike):
         return _write(features, path)
     if "://" in str(path):
         raise UsageError(f"{path}: to_parquet takes a local path, or an open file such as fsspec.open gives")
+    with whole_file(path) as file:
+        _write(features, file)
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    """Without the index. Text that a spreadsheet would run, or turn into a number or a date, gets an apostrophe."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell
+
+    text = table.astype(object).map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")  # Excel knows UTF-8 only by its mark
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file to write, which appears whole or not at all."""
     target = Path(path).expanduser()
     if target.is_dir():
         raise UsageError(f"{path} is a folder; name the file to write")
     staged = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with staged.open("xb") as file:
-            _write(features, file)
+            yield file
         staged.replace(target)
     except OSError as error:
         raise EegflowError(f"{path} was not written: {error.strerror or error}") from None

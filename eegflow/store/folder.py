@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import shutil
+import time
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -14,9 +15,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from eegflow.core.errors import EegflowError, UsageError
-from eegflow.core.urls import refuse_credentials
+from eegflow.core.paths import PathLike, as_text, refuse_credentials
 
 STAGED = re.compile(r"\.[0-9a-f]{32}\.partial")  # a file that has yet to get its name
+S3_PAUSES = 0.1, 0.4, 1.6, 6.4  # seconds before each further try
+NO_CONDITIONS = "this S3 server does not honour conditional writes, without which two writers would lose data"
 
 
 class ConflictError(EegflowError):
@@ -62,6 +65,13 @@ class Folder(ABC):
     def names(self) -> list[str]:
         """What lies directly inside."""
 
+    def names_if_folder(self) -> list[str]:
+        """The same, or nothing for a file, such as a file manager leaves among our folders."""
+        try:
+            return self.names()
+        except NotADirectoryError:
+            return []
+
     @abstractmethod
     def size(self) -> int:
         """Bytes in all the files below."""
@@ -71,9 +81,9 @@ class Folder(ABC):
         """Delete a file or a whole folder, if it exists."""
 
 
-def open_folder(location: str | os.PathLike[str]) -> Folder:
+def open_folder(location: PathLike) -> Folder:
     refuse_credentials(location)
-    text = str(location) if "://" in str(location) else os.fspath(location)
+    text = as_text(location)
     if text.startswith("s3://"):
         return S3Folder(text.rstrip("/"))
     if "://" in text or not text:
@@ -177,19 +187,22 @@ class S3Folder(Folder):
     """Credentials and the endpoint come from the usual AWS variables and files, never from the URL."""
 
     def read_tagged(self, name: str) -> tuple[bytes, str]:
+        """One GET, where s3fs would first ask for the size."""
         from fsspec.asyn import sync
 
-        async def fetch(fs: Any) -> tuple[bytes, str]:
-            response = await fs._call_s3("get_object", **self._address(name))
-            async with response["Body"] as body:
-                return await body.read(), response["ETag"]
+        async def whole(stream: Any) -> bytes:
+            async with stream:
+                return await stream.read()
 
         with self._s3(name) as fs:
-            return sync(fs.loop, fetch, fs)
-
-    def read(self, name: str) -> bytes:
-        with self._s3(name) as fs:
-            return fs.cat_file(self.locate(name))  # unlike a bare request, this retries a broken transfer
+            for pause in (*S3_PAUSES, 0):
+                response = fs.call_s3("get_object", **self._address(name))
+                try:
+                    return sync(fs.loop, whole, response["Body"]), response["ETag"]
+                except Exception as error:  # a broken transfer, in the classes of aiohttp or botocore
+                    cause = error
+                    time.sleep(pause)
+            raise ConnectionError(f"the transfer broke off ({cause})")
 
     def create(self, name: str, content: bytes) -> None:
         with suppress(ConflictError):
@@ -224,20 +237,35 @@ class S3Folder(Folder):
         with self._s3(name) as fs:
             paths = fs.find(self.locate(name))
             for first in range(0, len(paths), 1000):  # `rm` would read brackets in a name as a pattern
-                keys = [{"Key": path.partition("/")[2]} for path in paths[first : first + 1000]]
-                answer = fs.call_s3("delete_objects", Bucket=self._address(name)["Bucket"], Delete={"Objects": keys})
-                if answer.get("Errors"):
-                    raise OSError(f"{self.locate(name)}: cannot delete: {answer['Errors'][0].get('Message')}")
+                self._delete_keys(fs, [path.partition("/")[2] for path in paths[first : first + 1000]], name)
+
+    def _delete_keys(self, fs: Any, keys: list[str], name: str) -> None:
+        bucket = self._address(name)["Bucket"]
+        try:
+            answer = fs.call_s3("delete_objects", Bucket=bucket, Delete={"Objects": [{"Key": key} for key in keys]})
+        except OSError:  # this request must carry a checksum, and some servers take only the MD5 of older botocores
+            for key in keys:
+                fs.call_s3("delete_object", Bucket=bucket, Key=key)
+            return
+        if answer.get("Errors"):
+            raise OSError(f"cannot delete: {answer['Errors'][0].get('Message')}")
 
     def _put(self, name: str, content: bytes, **condition: str) -> str:
         with self._s3(name) as fs:
-            try:
-                return fs.call_s3("put_object", **self._address(name), Body=content, **condition)["ETag"]
-            except OSError as error:
-                code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
-                if isinstance(error, FileExistsError) or code in ("PreconditionFailed", "NoSuchKey"):
-                    raise ConflictError(self.locate(name)) from None
-                raise
+            for pause in (*S3_PAUSES, 0):
+                try:
+                    return fs.call_s3("put_object", **self._address(name), Body=content, **condition)["ETag"]
+                except OSError as error:
+                    code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+                    if code == "ConditionalRequestConflict":  # two writes met, and neither need have been made
+                        time.sleep(pause)
+                    elif isinstance(error, FileExistsError) or code in ("PreconditionFailed", "NoSuchKey"):
+                        raise ConflictError(self.locate(name)) from None
+                    elif condition and code == "NotImplemented":
+                        raise EegflowError(f"{self.url}: {NO_CONDITIONS}") from None
+                    else:
+                        raise
+            raise ConnectionError("each try met another write (409 ConditionalRequestConflict)")
 
     def _address(self, name: str) -> dict[str, str]:
         bucket, _, key = self.locate(name).removeprefix("s3://").partition("/")
@@ -250,8 +278,11 @@ class S3Folder(Folder):
 
         # s3fs shares an instance among equal arguments, so the endpoint has to be one of them.
         endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+        # Many servers other than AWS's refuse the checksums that botocore adds by default. Our files carry their own.
+        settings = "request_checksum_calculation", "response_checksum_validation"
+        checksums = {setting: os.environ.get(f"AWS_{setting.upper()}", "when_required") for setting in settings}
         try:
-            yield S3FileSystem(endpoint_url=endpoint, use_listings_cache=False)
+            yield S3FileSystem(endpoint_url=endpoint, use_listings_cache=False, config_kwargs=checksums)
         except BotoCoreError as error:
             raise ConnectionError(f"{self.url}/{name}: {error}") from None
         except OSError as error:

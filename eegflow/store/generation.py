@@ -1,6 +1,6 @@
 """One generation of a cube: a Zarr group that only ever grows, and whose root metadata is its commit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +10,7 @@ from eegflow.core.errors import DamagedStoreError
 from eegflow.store.arrays import METADATA, StoredArray, describe_array, describe_group, parse_group
 from eegflow.store.catalog import Catalog, Recording
 from eegflow.store.folder import Folder
+from eegflow.store.safety.spare import CHECKSUM_KEY, HINT, UNSEALED, check_seal, swap_with_spare
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION
 
 VALUES = ("features", "flat", "clipped")
@@ -17,6 +18,7 @@ INDEX = ("recording", "onset")  # for readers without eegflow
 FILLED = (*VALUES, "onset")  # by workers. `recording` says which rows count, so it is the committer's to write
 HIDDEN = -1  # in `recording`
 CHUNK_ROWS = 512
+MOST_CELLS_IN_CHUNK_ROWS = 2**23  # a worker holds them all, so a cube of thousands of pairs has fewer rows to a chunk
 CELLS_PER_CHUNK_ROW = 352  # 16 features of 22 channels
 
 
@@ -27,10 +29,16 @@ class CubeSpec:
     settings: dict[str, Any]
     bank: dict[str, Any]
     columns: dict[str, list[str]]  # `feature`, `type`, `band`, `family`, `unit` and `identity`, one of each a column
+    pairs: list[str] = field(default_factory=list)  # of the montage's channels, as `F3~F4`, if the bank is of pairs
 
     @property
     def channels(self) -> list[str]:
-        return list(self.settings["channels"])
+        return list(self.pairs or self.settings["channels"])
+
+    @property
+    def chunk_rows(self) -> int:
+        """For a new generation."""
+        return max(1, min(CHUNK_ROWS, MOST_CELLS_IN_CHUNK_ROWS // (len(self.channels) * len(self.columns["feature"]))))
 
     @property
     def labels(self) -> dict[str, list[str]]:
@@ -38,7 +46,7 @@ class CubeSpec:
         return {"channel": self.channels} | {key: names for key, names in self.columns.items() if key != "identity"}
 
 
-class Entry(NamedTuple):
+class RecordingRows(NamedTuple):
     """One recording's rows, which are adjacent."""
 
     recording: str  # its id when the rows were written
@@ -57,12 +65,21 @@ class Generation:
 
     folder: Folder
     spec: CubeSpec
-    entries: tuple[Entry, ...]
+    entries: tuple[RecordingRows, ...]
     arrays: dict[str, dict[str, Any]]
     tag: str | None
 
     @classmethod
     def create(cls, folder: Folder, spec: CubeSpec, chunk_rows: int) -> Self:
+        generation = cls.planned(folder, spec, chunk_rows)
+        for name, values in spec.labels.items():
+            generation.array(name)[:] = np.array(values, object)
+            generation.array(name).write_metadata()
+        return generation.commit([], 0)
+
+    @classmethod
+    def planned(cls, folder: Folder, spec: CubeSpec, chunk_rows: int) -> Self:
+        """What `create` would write."""
         n_channels, n_features = len(spec.channels), len(spec.columns["feature"])
         window, channel = {"window": (0, chunk_rows)}, {"channel": (n_channels, n_channels)}
         feature = {"feature": (n_features, min(n_features, max(8, CELLS_PER_CHUNK_ROW // n_channels)))}
@@ -76,25 +93,26 @@ class Generation:
             "onset": describe_array(window, "float64", np.nan),
             "channel": describe_array(channel, str, ""),
         } | {name: describe_array({"feature": (n_features, n_features)}, str, "") for name in labels}
-        generation = cls(folder, spec, (), arrays, None)
-        for name, values in spec.labels.items():
-            generation.array(name)[:] = np.array(values, object)
-            generation.array(name).write_metadata()
-        return generation.commit([], 0)
+        return cls(folder, spec, (), arrays, None)
 
     @classmethod
-    def open(cls, folder: Folder) -> Self:
+    def open(cls, folder: Folder, file: str = METADATA) -> Self:
         try:
-            content, tag = folder.read_tagged(METADATA)
+            content, tag = folder.read_tagged(file)
         except FileNotFoundError:
-            raise DamagedStoreError(f"{folder.url}: the cube's metadata is missing") from None
+            raise DamagedStoreError(f"{folder.url}: the cube's metadata is missing; {HINT}") from None
+        check_seal(content, folder.url)
         attributes, arrays = parse_group(content, folder.url, VALUES + INDEX)
         try:
-            spec = CubeSpec(attributes["settings"], attributes["bank"], attributes["columns"])
+            spec = CubeSpec(
+                attributes["settings"], attributes["bank"], attributes["columns"], attributes.get("pairs", [])
+            )
             listed = zip(
                 *(attributes[key] for key in ("recordings", "fingerprints", "first_rows", "runs")), strict=True
             )
-            entries = tuple(Entry(name, digest, row, tuple(map(tuple, runs))) for name, digest, row, runs in listed)
+            entries = tuple(
+                RecordingRows(name, digest, row, tuple(map(tuple, runs))) for name, digest, row, runs in listed
+            )
         except (KeyError, ValueError, TypeError):
             raise DamagedStoreError(f"{folder.url}: damaged metadata") from None
         return cls(folder, spec, entries, arrays, tag)
@@ -117,15 +135,15 @@ class Generation:
         return -(-self.n_rows // self.chunk_rows)
 
     @cached_property
-    def by_fingerprint(self) -> dict[str, Entry]:
+    def by_fingerprint(self) -> dict[str, RecordingRows]:
         return {entry.fingerprint: entry for entry in self.entries}
 
-    def visible(self, catalog: Catalog) -> list[tuple[Entry, Recording]]:
+    def visible(self, catalog: Catalog) -> list[tuple[RecordingRows, Recording]]:
         """The entries whose content the catalog still has, in the order of their rows. All other rows are hidden."""
-        known = {recording.fingerprint: recording for recording in catalog.recordings.values()}
+        known = {recording.cube_key: recording for recording in catalog.recordings.values()}
         return [(entry, known[entry.fingerprint]) for entry in self.entries if entry.fingerprint in known]
 
-    def chunks_of(self, entry: Entry) -> range:
+    def chunks_of(self, entry: RecordingRows) -> range:
         return range(entry.first_row // self.chunk_rows, -(-(entry.first_row + entry.n_rows) // self.chunk_rows))
 
     def array(self, name: str, n_rows: int | None = None) -> StoredArray:
@@ -143,7 +161,7 @@ class Generation:
         for name, rows in values.items():
             self.array(name, first + len(rows))[first:] = rows
 
-    def commit(self, entries: list[Entry], first_chunk: int) -> Self:
+    def commit(self, entries: list[RecordingRows], first_chunk: int) -> Self:
         """Publish entries whose values are written, in chunks from `first_chunk` on, by one atomic write."""
         n_rows = max([self.n_rows] + [entry.first_row + entry.n_rows for entry in entries])
         if entries:
@@ -151,14 +169,15 @@ class Generation:
         arrays = self.arrays | {name: _grown(self.arrays[name], n_rows) for name in VALUES + INDEX}
         grown = replace(self, entries=(*self.entries, *entries), arrays=arrays)
         attributes = {FORMAT_KEY: FORMAT_VERSION} | vars(self.spec)
-        for key, field in zip(("recordings", "fingerprints", "first_rows", "runs"), range(4), strict=True):
-            attributes[key] = [entry[field] for entry in grown.entries]
-        tag = self.folder.swap(METADATA, describe_group(attributes, arrays), self.tag)
+        for key, place in zip(("recordings", "fingerprints", "first_rows", "runs"), range(4), strict=True):
+            attributes[key] = [entry[place] for entry in grown.entries]
+        attributes[CHECKSUM_KEY] = UNSEALED
+        tag = swap_with_spare(self.folder, METADATA, describe_group(attributes, arrays), self.tag)
         for name in VALUES + INDEX:
             grown.array(name).write_metadata()
         return replace(grown, tag=tag)
 
-    def _write_recording(self, entries: list[Entry], first_chunk: int, n_rows: int) -> None:
+    def _write_recording(self, entries: list[RecordingRows], first_chunk: int, n_rows: int) -> None:
         for chunk in range(self.n_chunks, first_chunk):
             (self.folder / "recording").delete(f"c/{chunk}")  # an abandoned run's; without it, the rows read as hidden
         first = first_chunk * self.chunk_rows
@@ -168,7 +187,7 @@ class Generation:
         self.write_chunk(first_chunk, {"recording": recording})
 
 
-def onsets(entries: list[Entry], step: float) -> np.ndarray:
+def onsets(entries: list[RecordingRows], step: float) -> np.ndarray:
     """The onsets of all these entries' windows."""
     starts, counts = np.array([run for entry in entries for run in entry.runs]).reshape(-1, 2).T
     counts = counts.astype(int)

@@ -1,10 +1,10 @@
 """Stored signals: a file's own integers, as one (channel, time) array for each of its rates."""
 
+import re
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 
 import numpy as np
 
@@ -43,6 +43,11 @@ def slices(header: Header, samples_per_slice: int = SAMPLES_PER_CHUNK) -> Iterat
             yield channels, start, min(start + width, total)
 
 
+def signal_names(workspace: Workspace) -> set[str]:
+    """Those that `write_signal` gave, and nothing that a user has put among them."""
+    return {name for name in workspace.signals.names() if re.fullmatch(r"[0-9a-f]{32}\.zarr", name)}
+
+
 def write_signal(workspace: Workspace, header: Header, read: Reader, samples_per_chunk: int = SAMPLES_PER_CHUNK) -> str:
     """Store a recording under a new name, which no other attempt shares, and return that name."""
     name = f"{uuid.uuid4().hex}.zarr"
@@ -57,7 +62,7 @@ def write_signal(workspace: Workspace, header: Header, read: Reader, samples_per
             },
             header.dtype,
             0,
-            channels=[asdict(header.channels[index]) for index in channels],
+            channels=[vars(header.channels[index]) for index in channels],
         )
         arrays[channels[0]] = StoredArray(folder / f"rate{number}", metadata)
     try:
@@ -69,7 +74,7 @@ def write_signal(workspace: Workspace, header: Header, read: Reader, samples_per
         raise
     for array in arrays.values():
         array.write_metadata()
-    attributes = {FORMAT_KEY: FORMAT_VERSION, "segments": [asdict(segment) for segment in header.segments]}
+    attributes = {FORMAT_KEY: FORMAT_VERSION, "segments": [vars(segment) for segment in header.segments]}
     folder.create(METADATA, describe_group(attributes, described))
     return name
 

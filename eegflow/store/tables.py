@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from eegflow.core.paths import PathLike
 from eegflow.store.catalog import read_catalog
 from eegflow.store.signals import main_channels
-from eegflow.store.workspace import Location, Workspace
+from eegflow.store.workspace import Workspace
 
 _RECORDING_COLUMNS = {
     **dict.fromkeys(["recording", "subject", "corpus", "source", "split"], "str"),
@@ -21,8 +22,11 @@ _RECORDING_COLUMNS = {
 _SEIZURE_COLUMNS = {"recording": "str", "onset": "float64", "duration": "float64", "type": "str"}
 
 
-def recordings(workspace: Location) -> pd.DataFrame:
-    """One row for each recording. `labelled` is False where there is no annotation, which is not seizure-free."""
+def recordings(workspace: PathLike) -> pd.DataFrame:
+    """One row for each recording. `labelled` is False where there is no annotation, which is not seizure-free.
+
+    >>> eegflow.recordings("work/").groupby("subject").duration.sum()
+    """
     rows = []
     for r in read_catalog(Workspace.open(workspace)).recordings.values():
         channels = main_channels(r.header)
@@ -33,8 +37,11 @@ def recordings(workspace: Location) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(_RECORDING_COLUMNS)).astype(_RECORDING_COLUMNS)
 
 
-def seizures(workspace: Location) -> pd.DataFrame:
-    """One row for each seizure, with its onset in seconds from the start of its recording."""
+def seizures(workspace: PathLike) -> pd.DataFrame:
+    """One row for each seizure, with its onset in seconds from the start of its recording.
+
+    >>> eegflow.seizures("work/").duration.median()
+    """
     rows = [
         (recording.id, seizure.onset, seizure.duration, seizure.type)
         for recording in read_catalog(Workspace.open(workspace)).recordings.values()

@@ -6,7 +6,7 @@ from typing import Any
 from eegflow.core.errors import DamagedStoreError, EegflowError
 
 FORMAT_KEY = "eegflow_format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_format(metadata: Any, where: str) -> None:

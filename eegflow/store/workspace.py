@@ -1,23 +1,20 @@
 """A workspace: its parts, its format version, its lock and its saved results."""
 
 import json
-import os
-import uuid
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Self
 
 from eegflow.core.errors import DamagedStoreError, UsageError
+from eegflow.core.paths import PathLike
 from eegflow.store.folder import STAGED, Folder, open_folder
-from eegflow.store.lock import writer_lock
+from eegflow.store.safety.lock import writer_lock
+from eegflow.store.safety.spare import HINT, SPARE, catch_up_spare
 from eegflow.store.version import FORMAT_KEY, FORMAT_VERSION, check_format
 
-Location = str | os.PathLike[str]
-
 MARKER = "eegflow.json"
-RESULT_SUBJECTS = "subjects.json"
+CATALOG = "catalog.parquet"
 
 
 @dataclass(frozen=True)
@@ -25,32 +22,45 @@ class Workspace:
     root: Folder
 
     @classmethod
-    def open(cls, location: Location) -> Self:
+    def open(cls, location: PathLike) -> Self:
         root = open_folder(location)
         try:
             marker = json.loads(root.read(MARKER))
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError) as error:
+            if isinstance(error, FileNotFoundError) and {CATALOG + SPARE, "signals"} <= set(root.names()):
+                raise DamagedStoreError(f"{root.locate(MARKER)}: the file is missing; {HINT}") from None
             raise UsageError(f"{root.url} is not a workspace; `eegflow ingest` makes one") from None
         except ValueError:
-            raise DamagedStoreError(f"{root.locate(MARKER)}: damaged metadata") from None
+            raise DamagedStoreError(f"{root.locate(MARKER)}: damaged metadata; {HINT}") from None
         check_format(marker, root.url)
         return cls(root)
 
     @classmethod
-    def open_or_create(cls, location: Location) -> Self:
+    def open_or_create(cls, location: PathLike) -> Self:
         root = open_folder(location)
         try:
             names = root.names()
         except NotADirectoryError:
             raise UsageError(f"{root.url} is a file, and a workspace is a folder") from None
-        if MARKER not in names:
+        if MARKER not in names and CATALOG + SPARE not in names:
             # `compact` deletes from these what the catalog does not know.
             if taken := {"signals", "cubes", "results"}.intersection(names):
                 raise UsageError(
                     f"{root.url} is not a workspace, yet has a folder {min(taken)!r}; choose another place"
                 )
-            root.create(MARKER, json.dumps({FORMAT_KEY: FORMAT_VERSION}).encode())
+            root.create(MARKER, _marker())
         return cls.open(location)
+
+    def format_version(self) -> int:
+        return json.loads(self.root.read(MARKER))[FORMAT_KEY]
+
+    def upgrade(self) -> None:
+        """Before a writer stores what an older eegflow would misread. Older parts stay as they are."""
+        if self.format_version() < FORMAT_VERSION:
+            self.write_marker()
+
+    def write_marker(self) -> None:
+        self.root.replace(MARKER, _marker())
 
     @property
     def url(self) -> str:
@@ -68,11 +78,18 @@ class Workspace:
     def results(self) -> Folder:
         return self.root / "results"
 
-    def lock(self, purpose: str) -> AbstractContextManager[Callable[[], None]]:
-        return writer_lock(self.root, purpose)
+    @property
+    def detections(self) -> Folder:
+        return self.root / "detections"
+
+    @contextmanager
+    def lock(self, purpose: str) -> Iterator[Callable[[], None]]:
+        with writer_lock(self.root, purpose) as confirm:
+            catch_up_spare(self.root, CATALOG)  # or a later repair would undo a commit that this writer builds on
+            yield confirm
 
     def size(self) -> int:
-        return self.signals.size() + self.cubes.size() + self.results.size()
+        return self.signals.size() + self.cubes.size() + self.results.size() + self.detections.size()
 
     def delete_torn_writes(self) -> None:
         """A kill may leave a half-written catalog beside the real one."""
@@ -80,20 +97,6 @@ class Workspace:
             if STAGED.fullmatch(name):
                 self.root.delete(name)
 
-    def save_result(self, name: str, files: Mapping[str, bytes], subjects: Iterable[str]) -> str:
-        """Keep files in a new folder, and return its location. Removing one of `subjects` removes it too."""
-        folder = self.results / f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{name}-{uuid.uuid4().hex[:4]}"
-        folder.create(RESULT_SUBJECTS, json.dumps(sorted(set(map(str, subjects)))).encode())
-        for filename, content in files.items():
-            folder.create(filename, content)
-        return folder.url
 
-    def results_about(self, subjects: set[str]) -> list[str]:
-        about = []
-        for name in self.results.names():
-            try:
-                if subjects.intersection(json.loads((self.results / name).read(RESULT_SUBJECTS))):
-                    about.append(name)
-            except (FileNotFoundError, NotADirectoryError):
-                continue  # not one of ours
-        return about
+def _marker() -> bytes:
+    return json.dumps({FORMAT_KEY: FORMAT_VERSION}).encode()

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from eegflow.store import lock
 from eegflow.store.folder import ConflictError, open_folder
+from eegflow.store.safety import lock
 from eegflow.store.workspace import Workspace
 
 HOLD = """

@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from eegflow.core.errors import EegflowError
-from eegflow.store.folder import ConflictError, Folder, LocalFolder
+from eegflow.store.folder import NO_CONDITIONS, ConflictError, Folder, LocalFolder
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,7 @@ class _Lease:
     @contextmanager
     def held(self) -> Iterator[Callable[[], None]]:
         self._acquire()
+        self._check_the_server()
         done = threading.Event()
         heart = threading.Thread(target=self._beat, args=(done,), daemon=True)
         heart.start()
@@ -95,7 +96,7 @@ class _Lease:
             done.set()
             heart.join()
             with suppress(ConflictError, OSError):  # it runs out by itself
-                self._folder.swap(LOCK, json.dumps({"released": uuid.uuid4().hex}).encode(), self._tag)
+                self._folder.swap(LOCK, _released(), self._tag)
 
     def _acquire(self) -> None:
         with suppress(FileNotFoundError):
@@ -116,6 +117,13 @@ class _Lease:
         except ConflictError:
             raise _refusal(self._folder, self._folder.read(LOCK)) from None
 
+    def _check_the_server(self) -> None:
+        """Some servers ignore a write's condition. Both writes must be refused; one that is not frees the lock."""
+        for wrong_tag in None, f'"{uuid.uuid4().hex}"':
+            with suppress(ConflictError):
+                self._folder.swap(LOCK, _released(), wrong_tag)
+                raise EegflowError(f"{self._folder.url}: {NO_CONDITIONS}")
+
     def _renew(self) -> None:
         with self._renewing:
             content = json.dumps(self._holder | {"beat": uuid.uuid4().hex}).encode()
@@ -126,6 +134,10 @@ class _Lease:
             while not done.wait(HEARTBEAT_SECONDS):
                 with suppress(OSError):
                     self._renew()
+
+
+def _released() -> bytes:
+    return json.dumps({"released": uuid.uuid4().hex}).encode()
 
 
 def _is_free(content: bytes) -> bool:
