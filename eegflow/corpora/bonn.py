@@ -3,8 +3,8 @@
 import re
 
 from eegflow.core.recording import Header, Seizure
-from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.listing import SourceFile
+from eegflow.corpora.base import Corpus
+from eegflow.corpora.files.listing import SourceFile
 
 NAME = re.compile(r"[zonfs]\d{3}\.txt", re.ASCII | re.IGNORECASE)
 _SET_FOLDER = re.compile(r"(set[-_ ]?)?[a-ezonfs]([-_ ]+\(?[a-ezonfs]\)?)?")  # Z, A, set A, A_Z

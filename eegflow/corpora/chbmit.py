@@ -8,14 +8,16 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header, Seizure
-from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.files import quoted, read_lines, read_small
-from eegflow.corpora.listing import SourceFile
-from eegflow.corpora.seizures import between, span
+from eegflow.corpora.annotations.seizures import between, span
+from eegflow.corpora.base import Corpus
+from eegflow.corpora.files import limits
+from eegflow.corpora.files.listing import SourceFile
+from eegflow.corpora.files.read import quoted, read_lines, read_small
 
 CASE = re.compile(r"chb\d\d", re.ASCII)
 _NAME = re.compile(r"chb\d\d[a-c]?_\d+\+?\.edf", re.ASCII)
 _TIME_KEY = re.compile(r"seizure ?\d* ?(start|end) time")
+_INFO_TITLES = {"id": "case", "sex": "gender|sex", "age": "age( years)?"}
 _RATE = 256
 _SEIZURES_IN_CASE = (7, 3, 7, 4, 5, 10, 3, 5, 4, 7, 3, 40, 12, 8, 20, 10, 3, 6, 3, 8, 4, 3, 7, 16)
 PUBLISHED_SEIZURES = {f"chb{number:02}": count for number, count in enumerate(_SEIZURES_IN_CASE, 1)}
@@ -37,18 +39,24 @@ class ChbMit(Corpus):
     def subject(self, file: SourceFile) -> tuple[str, bool]:
         return person(_case(file)), True
 
-    def trusts_start(self, header: Header) -> bool:
+    def facts(self, file: SourceFile) -> dict[str, str]:
+        return self._facts_in("SUBJECT-INFO", _INFO_TITLES)[0].get(_case(file), {})
+
+    def remarks(self) -> list[str]:
+        return self._facts_in("SUBJECT-INFO", _INFO_TITLES)[1]
+
+    def trusts_start(self, file: SourceFile, header: Header) -> bool:
         return header.start is not None  # the dates are surrogates that keep the spacing within a case
 
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> list[Seizure] | None:
-        case = _case(file)
+        case, name = _case(file), f"{file.stem.lower()}.edf"
         summary = self._find_near(file, f"{case}-summary.txt")
-        marks = self._find(file.folder, f"{file.name}.seizures")
-        entry = self._once(read_summary, summary).get(file.name.lower()) if summary else None
+        marks = self._find(file.folder, f"{file.stem}.edf.seizures")
+        entry = self._once(read_summary, summary).get(name) if summary else None
         if summary is None or entry is None:
             if marks:
                 return read_marks(marks)
-            if summary and case == "chb24" and _NAME.fullmatch(file.name.lower()):
+            if summary and case == "chb24" and _NAME.fullmatch(name):
                 notes.append("taken as seizure-free: the summary of chb24 lists only the files with seizures")
                 return []
             return None
@@ -59,6 +67,11 @@ class ChbMit(Corpus):
             except BadFileError as error:
                 notes.append(f"{marks.name} is unreadable ({error.cause}); the summary is used")
             else:
+                if not listed:
+                    notes.append(
+                        f"{marks.name} marks a seizure ({_spans(marked)}) and the summary none; neither is used"
+                    )
+                    return None
                 if sorted(marked) != sorted(listed):
                     notes.append(
                         f"the summary ({_spans(listed)}) and {marks.name} ({_spans(marked)}) disagree; "
@@ -128,8 +141,10 @@ def read_summary(path: UPath) -> dict[str, _Entry]:
 def read_marks(path: UPath) -> list[Seizure]:
     """A `.seizures` file, in WFDB's annotation format: 16-bit words, each a 6-bit code and a 10-bit value."""
     content = read_small(path)
-    if len(content) > 1 << 20:
-        raise BadFileError(path, f"{len(content)} bytes is too large for a list of seizures")
+    if len(content) > limits.MARKS_BYTES:
+        raise BadFileError(
+            path, f"{len(content)} bytes is past the limit of {limits.MARKS_BYTES} for a list of seizures"
+        )
     edges: list[float] = []
     position = sample = 0
     try:

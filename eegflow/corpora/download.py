@@ -20,8 +20,8 @@ from rich.filesize import decimal
 from eegflow import __version__
 from eegflow.core.errors import EegflowError, UsageError, unknown_choice
 from eegflow.core.progress import progress
-from eegflow.corpora import limits
-from eegflow.corpora.files import quoted
+from eegflow.corpora.files import limits
+from eegflow.corpora.files.read import quoted
 
 log = logging.getLogger(__name__)
 

@@ -1,25 +1,13 @@
-"""A lab's own folder of EDF, EDF+ or BDF files."""
+"""A lab's own folder of recordings."""
 
-import re
 from collections.abc import Iterable
 from functools import cached_property
 
 from eegflow.core.recording import Header
-from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.lab_table import subject_key
-from eegflow.corpora.listing import Listing, SourceFile
-
-# Folders that sort recordings by something other than the person. One person may be in several of them.
-_NOT_A_PERSON = re.compile(
-    r"([eb]dfs?|i?eegs?|data|raw|files|recordings?|records|exports?|patients|subjects|incoming|inbox|new|old|archive"
-    r"|backup|copy|train(ing)?|test(ing)?|dev|eval|val(idation)?|non?|seizures?|sz|free"
-    r"|ictal|pre|post|inter|(ab)?normal|background|baseline|cases|controls|healthy|epilepsy|sleep|awake"
-    r"|routine|[-_ ])+"
-    r"|(ses|session|visit|day|night|week|run|batch|part|disk|site|ward|rec|recording|eeg)[-_ ]?(\d+|[a-z])"
-    r"|(19[89]|20[0-4])\d([-_. ]?[01]\d([-_. ]?[0-3]\d)?)?|[0-3]\d[-_.][0-3]\d[-_.](19|20)?\d\d"
-)
-_PLAINLY_A_PERSON = re.compile(r"(patient|participant|subject|pat|sub)[-_ ]*(\d+|[-_ ][a-z]{1,2}\d*)", re.IGNORECASE)
-_DATE_FOLDER = re.compile(r"[01]\d|[0-3]\d")
+from eegflow.corpora.annotations.keys import subject_key
+from eegflow.corpora.base import Corpus
+from eegflow.corpora.files.listing import Listing, SourceFile
+from eegflow.corpora.people import people_of
 
 
 class Lab(Corpus):
@@ -28,6 +16,7 @@ class Lab(Corpus):
     def __init__(self, listing: Listing, root: str, places: Iterable[str]) -> None:
         super().__init__(listing, root, places)
         self._all_files = self.files
+        self.beside: set[str] = set()  # the folders below it whose recordings are those of other sources
 
     @staticmethod
     def levels(folders: list[str], name: str) -> None:
@@ -70,9 +59,8 @@ class Lab(Corpus):
         """The table's subject; else the one that it gives to the rest of the file's folder; else that folder's name."""
         spellings: dict[str, str] = {}
         in_folder: dict[str, set[str]] = {}
-        names = {name for file in self._all_files for name in file.folder.split("/")}
-        id_lengths = {len(name) for name in names if name.isdigit() and not _NOT_A_PERSON.fullmatch(name)} - {1, 2}
-        folders = {file.relative: _person_folder(file, id_lengths) for file in self._all_files}
+        people = people_of(self.beside.union(file.folder for file in self._all_files))
+        folders = {file.relative: people[file.folder] for file in self._all_files}
         for file in self._all_files:
             if stated := self._stated(file):
                 spellings[subject_key(stated)] = stated
@@ -88,17 +76,3 @@ class Lab(Corpus):
             else:
                 subjects[file.relative] = min(neighbours) if neighbours else spellings.setdefault(key, folder)
         return subjects
-
-
-def _person_folder(file: SourceFile, id_lengths: set[int]) -> str:
-    """The highest folder that could be a person's. Too high a one joins people, which is safer than splitting one."""
-    if named := next(filter(_PLAINLY_A_PERSON.fullmatch, file.folder.split("/")), None):
-        return named
-    in_date = False
-    for folder in file.folder.split("/"):
-        if folder.isdigit() and len(folder) in id_lengths:  # beside 1001, the folder 2001 is no year
-            return folder
-        if not (_NOT_A_PERSON.fullmatch(folder.lower()[:40]) or (in_date and _DATE_FOLDER.fullmatch(folder))):
-            return folder
-        in_date = folder[0].isdigit()
-    return ""

@@ -7,11 +7,11 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header, Seizure
-from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.files import quoted, read_lines
-from eegflow.corpora.listing import SourceFile
-from eegflow.corpora.seizures import between
-from eegflow.corpora.table import read_table
+from eegflow.corpora.annotations.seizures import between
+from eegflow.corpora.annotations.table import read_table
+from eegflow.corpora.base import Corpus
+from eegflow.corpora.files.listing import SourceFile
+from eegflow.corpora.files.read import quoted, read_lines
 
 PATIENT = re.compile(r"pn\d\d", re.ASCII)
 # Errors of the published lists that no rule can mend: (file, which time, as printed) and what is meant.
@@ -21,6 +21,8 @@ _NAME = re.compile(r"pn\d\d-\d+(\.\d+)*\.edf", re.ASCII)
 _CLOCK = re.compile(r"(?<![\d.:])(\d ?\d?)[.:](\d\d)[.:](\d\d)(?![.:,]?\d)( ?[ap]m)?", re.ASCII)
 _KEY = re.compile(r"(file name|registration start time|(?:seizure ?\d* ?)?(start|end) time) ?:?(.*)")
 _TYPES = {"ias": "sz_foc_ia", "wias": "sz_foc_a", "fbtc": "sz_foc_f2b"}
+_INFO_TITLES = {"id": "patient ?id", "sex": "gender|sex", "age": "age( years)?"}
+_INFO_TITLES |= {"localization": "localization", "lateralization": "lateralization"}
 _DAY = 86400
 
 
@@ -36,13 +38,19 @@ class Siena(Corpus):
     def subject(self, file: SourceFile) -> tuple[str, bool]:
         return file.name[:4].upper(), True
 
-    def trusts_start(self, header: Header) -> bool:
+    def facts(self, file: SourceFile) -> dict[str, str]:
+        return self._facts_in("subject_info.csv", _INFO_TITLES)[0].get(file.name[:4].lower(), {})
+
+    def remarks(self) -> list[str]:
+        return self._facts_in("subject_info.csv", _INFO_TITLES)[1]
+
+    def trusts_start(self, file: SourceFile, header: Header) -> bool:
         return False  # the dates were replaced
 
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> list[Seizure] | None:
         patient = self.subject(file)[0]
         path = self._find_near(file, f"Seizures-list-{patient}.txt")
-        entry = self._once(read_list, path).get(file.name.lower()) if path else None
+        entry = self._once(read_list, path).get(f"{file.stem.lower()}.edf") if path else None
         if path is None or entry is None:
             return None
         type = "sz"

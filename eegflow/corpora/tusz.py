@@ -9,11 +9,11 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header, Seizure
-from eegflow.corpora.corpus import Corpus
-from eegflow.corpora.files import quoted, read_lines
-from eegflow.corpora.listing import SourceFile
-from eegflow.corpora.seizures import TUSZ_TYPES, between, end_of, main_type, merged
-from eegflow.corpora.table import read_table
+from eegflow.corpora.annotations.seizures import TUSZ_TYPES, between, end_of, main_type, merged
+from eegflow.corpora.annotations.table import read_table
+from eegflow.corpora.base import Corpus
+from eegflow.corpora.files.listing import SourceFile
+from eegflow.corpora.files.read import quoted, read_lines
 
 SIMULATED_MARKER = "SIMULATED.txt"
 
@@ -24,6 +24,9 @@ _OTHER_LABELS = re.compile(
     r"\(?null\)?|bckg|spsw|gped|pled|eybl|artf|nesz|intr|slow|calb|hphs|trip"
     r"|(eyem|chew|shiv|musc|elpp|elst|elec)(_(eyem|chew|shiv|musc|elpp|elst|elec))?"
 )
+_ARTEFACTS = re.compile(r"(eyem|chew|shiv|musc|elpp|elst|elec)(_\w+)?")
+# In the TUH Artifact corpus, STEM.csv has only the artefacts, and STEM_seiz.csv the seizures.
+_ENDINGS = ".csv_bi", ".tse_bi", "_seiz.csv", ".tse", ".lbl_bi", ".csv", ".lbl"
 _CSV_TITLES = {"start": "start( ?time)?", "stop": "(stop|end)( ?time)?", "label": "label"}
 _NUMBER = re.compile(r"[-+]?\d{1,12}([.,]\d*)?(e[-+]?\d\d?)?", re.ASCII)
 
@@ -48,7 +51,7 @@ class Tusz(Corpus):
     def split(self, file: SourceFile) -> str:
         return next((folder for folder in file.folder.lower().split("/") if folder in _SPLITS), "")
 
-    def trusts_start(self, header: Header) -> bool:
+    def trusts_start(self, file: SourceFile, header: Header) -> bool:
         return False  # dates are those of archiving, or 1 January
 
     def remarks(self) -> list[str]:
@@ -61,24 +64,27 @@ class Tusz(Corpus):
 
     def seizures(self, file: SourceFile, header: Header, notes: list[str]) -> list[Seizure] | None:
         """Times come from the two-class file, which covers the whole head, and types from the detailed one."""
-        times = self._first(file, ".csv_bi", ".tse_bi", ".tse", ".lbl_bi", ".csv", ".lbl")
-        if times is None:
+        for times in filter(None, (self._first(file, ending) for ending in _ENDINGS)):
+            if (seizures := _parser(times)(times)) is not None:
+                break
+            notes.append(f"its {times.suffix} file marks no seizure, but does not say that there is none")
+        else:
             return None
-        seizures = _parser(times)(times)
         if not times.name.lower().endswith((".csv_bi", ".tse_bi")):
             # One seizure has a row for each pair of electrodes, and for each type that it passes through.
             seizures = merged(seizures, touching=True) + [seizure for seizure in seizures if not seizure.duration]
-        types = self._first(file, ".csv", ".tse", ".lbl")
+        types = self._first(file, "_seiz.csv", ".csv", ".tse", ".lbl")
         if types is None or types == times:
             return seizures
         try:
-            rows = _parser(types)(types)
+            rows = _parser(types)(types) or []
         except BadFileError as error:
             if seizures:
                 notes.append(f"seizure types are unknown, since {types.name} is unreadable: {error.cause}")
             return seizures
         if rows and not seizures:
-            notes.append(f"{types.name} marks a seizure, but {times.name} does not; the latter is used")
+            notes.append(f"{types.name} marks a seizure, but {times.name} does not; neither is used")
+            return None
         return _with_types(seizures, rows)
 
     def _first(self, file: SourceFile, *extensions: str) -> UPath | None:
@@ -101,7 +107,7 @@ def _with_types(seizures: list[Seizure], rows: list[Seizure]) -> list[Seizure]:
     return typed
 
 
-def _parser(path: UPath) -> Callable[[UPath], list[Seizure]]:
+def _parser(path: UPath) -> Callable[[UPath], list[Seizure] | None]:
     return {".csv": read_csv, ".tse": read_tse, ".lbl": read_lbl}[posixpath.splitext(path.name.lower())[1][:4]]
 
 
@@ -117,18 +123,23 @@ def _event(path: UPath, line: int, start: float, stop: float, label: str) -> lis
     return [between(start, stop, TUSZ_TYPES[label])]
 
 
+def _if_told(seizures: list[Seizure], labels: set[str]) -> list[Seizure] | None:
+    """A recording is seizure-free by a row of background, unless that only means the absence of an artefact."""
+    return seizures if seizures or ("bckg" in labels and not any(map(_ARTEFACTS.fullmatch, labels))) else None
+
+
 def _number(path: UPath, line: int, text: str) -> float:
     if not _NUMBER.fullmatch(text):
         raise BadFileError(path, f"line {line}: {quoted(text)} is not a number")
     return float(text.replace(",", "."))
 
 
-def read_csv(path: UPath) -> list[Seizure]:
+def read_csv(path: UPath) -> list[Seizure] | None:
     table = read_table(path, _CSV_TITLES, _CSV_TITLES, timed=["start", "stop"])
     seizures = []
     for row in table.rows:
         seizures += _event(path, row.line, table.seconds(row, "start"), table.seconds(row, "stop"), row["label"])
-    return seizures
+    return _if_told(seizures, {row["label"].lower() for row in table.rows})
 
 
 def _statements(path: UPath) -> list[tuple[int, str]]:
@@ -138,11 +149,11 @@ def _statements(path: UPath) -> list[tuple[int, str]]:
     return [(number, line) for number, line in lines if line and not line.startswith("version")]
 
 
-def read_tse(path: UPath) -> list[Seizure]:
+def read_tse(path: UPath) -> list[Seizure] | None:
     statements = _statements(path)
     if not statements:
         raise BadFileError(path, "the file has no rows, although they always cover the recording")
-    seizures = []
+    seizures, labels = [], set()
     for line, text in statements:
         cells = re.findall(r'[^\s;"]+', text)
         if len(cells) < 3:
@@ -152,12 +163,13 @@ def read_tse(path: UPath) -> list[Seizure]:
             weights = [_number(path, line, cell) for cell in cells[3::2]]
             label = cells[2 + 2 * weights.index(max(weights))]
         seizures += _event(path, line, _number(path, line, cells[0]), _number(path, line, cells[1]), label)
-    return seizures
+        labels.add(label)
+    return _if_told(seizures, labels)
 
 
-def read_lbl(path: UPath) -> list[Seizure]:
+def read_lbl(path: UPath) -> list[Seizure] | None:
     symbols: dict[str, dict[str, str]] = {}
-    seizures, rows = [], 0
+    seizures, labels = [], set()
     for line, text in _statements(path):
         key, _, value = re.sub(r"""[\s{}\[\]'";]""", "", text).partition("=")
         if key.startswith("symbols"):
@@ -169,10 +181,11 @@ def read_lbl(path: UPath) -> list[Seizure]:
             if not names or len(cells) != 4 + len(names):
                 raise BadFileError(path, f"line {line}: the label does not give one probability for each symbol")
             start, stop, _, *weights = (_number(path, line, cell) for cell in cells[1:])
-            seizures += _event(path, line, start, stop, names.get(str(weights.index(max(weights))), ""))
-            rows += 1
+            label = names.get(str(weights.index(max(weights))), "")
+            seizures += _event(path, line, start, stop, label)
+            labels.add(label)
         elif not key.startswith(("montage", "number_of_levels", "level")):
             raise BadFileError(path, f"line {line}: {quoted(text)} is not a statement of this format")
-    if not rows:
+    if not labels:
         raise BadFileError(path, "the file has no labels")
-    return seizures
+    return _if_told(seizures, labels)

@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegflow.core.errors import BadFileError, UsageError
+from eegflow.core.errors import BadFileError, EegflowError, UsageError
 from eegflow.corpora import open_recording
 from tests.corpora import builders
 from tests.corpora.builders import blank, csv_bi, edf_bytes, only_labels, tals, write
 from tests.corpora.test_lab import workbook
+from tests.fuzz import damaged, outcome
 
 TUSZ = "aaaaazzz_s001_t000"
 # The recording, its annotation file, that file's content, and its delimiter if it is a table.
@@ -75,40 +76,6 @@ def test_a_table_saved_by_a_spreadsheet_gives_the_same_labels(tmp_path, name, de
     assert labelled(tmp_path, name, saved.getvalue()) == labelled(tmp_path, name, text)
 
 
-TOKENS = [
-    b"-1",
-    b"0",
-    b"nan",
-    b"1e308",
-    b"9" * 8,
-    b"9" * 400,
-    b"\0",
-    b"\n",
-    b'"',
-    b",",
-    b":",
-    b".",
-    b"\x14",
-    b"\xff",
-    b"\xc2\xb2",
-]
-
-
-@st.composite
-def damaged(draw, content):
-    """Arbitrary bytes, or a right file with pieces overwritten, inserted, cut out or repeated."""
-    if draw(st.integers(0, 9)) == 9:
-        return draw(st.binary(max_size=600))
-    random = draw(st.randoms(use_true_random=True))
-    for _ in range(draw(st.integers(1, 4))):
-        filled = [found.start() for found in re.finditer(rb"[^ \0]", content)] or [0]
-        at, piece = random.choice(filled), random.choice([*TOKENS, random.randbytes(random.randint(1, 4))])
-        before, overwritten = content[:at], content[:at] + piece + content[at + len(piece) :]
-        others = before + piece + content[at:], before + content[at + random.randint(1, 30) :], before
-        content = random.choice([overwritten] * 4 + [*others, before + content[at // 2 :]])
-    return content
-
-
 def assert_tidy(seizures, duration):
     edges = [0, *(edge for seizure in seizures or () for edge in (seizure.onset, seizure.onset + seizure.duration))]
     assert all(first <= second + 1e-6 for first, second in pairwise([*edges, duration]))
@@ -118,11 +85,9 @@ def assert_tidy(seizures, duration):
 @settings(max_examples=150)
 @given(draw=st.data())
 def test_any_annotation_gives_tidy_labels_or_our_own_error(tmp_path_factory, name, draw):
-    try:
-        labels = labelled(tmp_path_factory.getbasetemp() / f"any-{name}", name, draw.draw(damaged(FORMATS[name][2])))
-    except (BadFileError, UsageError) as error:
-        assert "\n" not in str(error)
-    else:
+    folder, content = tmp_path_factory.getbasetemp() / f"any-{name}", draw.draw(damaged(FORMATS[name][2]))
+    labels = outcome(lambda: labelled(folder, name, content), FORMATS[name][1])
+    if not isinstance(labels, EegflowError):
         assert_tidy(labels.seizures, 60)
 
 

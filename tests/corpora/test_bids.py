@@ -5,7 +5,7 @@ import pytest
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Seizure
 from eegflow.corpora import scan
-from eegflow.corpora.events import Events, read_events
+from eegflow.corpora.annotations.events_tsv import Events, read_events
 from tests.corpora.builders import EVENTS, blank, labels_of, only_labels, spans, write
 
 HEADER = EVENTS.splitlines(keepends=True)[0]

@@ -7,7 +7,8 @@ import pytest
 
 from eegflow.core.errors import BadFileError, UsageError
 from eegflow.core.recording import Seizure
-from eegflow.corpora import limits, scan
+from eegflow.corpora import scan
+from eegflow.corpora.files import limits
 from tests.corpora.builders import SUMMARY, blank, edf_bytes, labels_of, only_labels, spans, tals, write
 
 
@@ -51,6 +52,7 @@ def lab(tmp_path):
         'sep=;\nSeizures, 2024\n\n;;\nfile;onset;end;notes\n\na.edf;3723.5;3753.5;"two\nlines"\n;;\nTotal;1;1\nChecked',
         "# file,onset,end\n# a.edf,1,2\n./a.edf,3723.5,3753.5",
         "file,onset,end\nD:\\EEG\\export\\a.edf,3723.5,3753.5",
+        "notes,file,onset,end\n# a remark\n# see chart,a.edf,3723.5,3753.5",
         "file onset end\na.edf   3723.5  3753.5",
         "file,onset,end,label\na.edf,0,3723.5,0\na.edf,3723.5,3753.5,1",
         "file,onset,end,type\na.edf,0,99,Interictal\na.edf,99,100,artefact\na.edf,3723.5,3753.5,Seizure",

@@ -12,7 +12,10 @@ from hypothesis import strategies as st
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Segment, Seizure
-from eegflow.corpora import files, limits, open_recording, recordings
+from eegflow.corpora import open_recording
+from eegflow.corpora.files import limits
+from eegflow.corpora.files import read as files
+from eegflow.corpora.formats import readers
 from tests.corpora.builders import digital, edf_bytes, header_of, tals, write
 
 MICROVOLTS = {"uV": 1, "uv": 1, "µV": 1, "ÂµV": 1, "mV": 1e3, "V": 1e6}
@@ -94,7 +97,7 @@ def test_any_slice_equals_that_part_of_the_whole(tmp_path_factory, draw, bdf, bl
     channels = draw.draw(st.lists(st.sampled_from([0, 2, 3]), min_size=1, max_size=4))
     start, stop = sorted(draw.draw(st.tuples(st.integers(0, 35), st.integers(0, 35))))
     with pytest.MonkeyPatch.context() as patch, open_recording(path) as recording:
-        patch.setattr(recordings, "_BLOCK_BYTES", block_bytes)
+        patch.setattr(readers, "_BLOCK_BYTES", block_bytes)
         found = recording.read(channels, start, stop)
         assert found.dtype == recording.header.dtype
     np.testing.assert_array_equal(found, [values[channel][start:stop] for channel in channels])
@@ -226,6 +229,13 @@ def test_rounded_time_stamps_are_no_gaps_and_a_file_marked_continuous_may_have_s
         ([(10, 20, "focal seizure without impaired awareness")], [(10, 20, "sz_foc")]),
         ([(10, 20, "sz"), (50, 9, "no clinical seizure"), (70, 9, "no evidence of seizures")], [(10, 20, "sz")]),
         ([(0, 100, "no seizures")], []),
+        ([(5, None, "No seizures")], []),
+        ([(0, 50, "bckg"), (50, 49.2, "Background")], []),
+        ([(5, None, "Background"), (40, None, "EEG onset"), (80, None, "EEG offset")], None),
+        ([(0, 40, "bckg"), (40, 3, "FIAS"), (43, 57, "bckg")], None),
+        ([(10, 30, "Seizure"), (60, 30, "Seizure, head turned, no jerks")], None),
+        ([(10, 30, "Seizure"), (20, None, "tonic"), (70, None, "seizure button")], [(10, 30, "sz")]),
+        ([(10, 3, "generalized onset seizure")], [(10, 3, "sz_gen")]),
         ([(5, None, "Eyes closed")], None),
         ([(10, 20, "non-epileptic seizure"), (40, 5, "not a seizure")], None),
         ([(10, 20, "seizure?"), (40, 5, "Seizure detection"), (0, 100, "bckg")], None),
@@ -250,11 +260,11 @@ def test_a_mark_that_cannot_be_used_is_reported(made):
 @pytest.mark.parametrize("text", ["Absence", "tonic-clonic", "left seizure, not right", "does not move, seizure"])
 def test_what_may_be_a_seizure_never_becomes_background_in_silence(made, text):
     header = header_of(made(tals=tals(range(4), (0, 1, "seizure"), (2, 1, text))))
-    assert header.seizures == (Seizure(0, 1),) and "(the first at 2 s)" in header.notes[0]
+    assert header.seizures is None and "(the first at 2 s)" in header.notes[0]
 
 
 def test_no_name_reaches_the_header(made):
-    events = (0, 1, "Seizure of Jane Roe"), (1, 1, "Jane Roe: seizure?"), (2, None, "Roe wakes")
+    events = (0, 1, "Seizure of Jane Roe"), (0.5, 1, "Jane Roe: seizure?"), (2, None, "Roe wakes")
     path = made(tals=tals(range(4), *events), patient="7 F 02-AUG-1951 Jane_Roe", recording="Startdate X Roe")
     header = header_of(path)
     assert header.seizures == (Seizure(0, 1),)
@@ -282,9 +292,8 @@ def test_no_name_reaches_the_header(made):
         (edf_bytes(signals=[{"samples": 99999999}], values=[[0] * 4], seconds=1000), "ends before its first record"),
         (edf_bytes(signals=[{"samples": -8}], values=[[0] * 4]), "signal 1 has -8 samples"),
         (edf_bytes(signals=[{"pmax": -800}]), "no signal is usable"),
-        (edf_bytes(reserved="EDF+D"), "no annotation signal"),
         (edf_bytes(tals=tals([0, 5, 2, 3]), reserved="EDF+D"), "record 3 starts before"),
-        (edf_bytes(tals=[*tals([0, 1, 2]), b""], reserved="EDF+D"), "record 4 does not say"),
+        (edf_bytes(tals=[*tals([0, 1, 5]), b""], reserved="EDF+D"), "record 4 does not say"),
         (edf_bytes(tals=tals([0, 1, 2, 10**11]), reserved="EDF+D"), "span more than the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -6,7 +6,7 @@ import pytest
 
 from eegflow.core.errors import UsageError
 from eegflow.corpora import open_recording, scan
-from eegflow.corpora.simulate import write_corpus
+from eegflow.corpora.simulation.write import write_corpus
 from tests.corpora.builders import header_of, labels_of, only_labels
 
 

@@ -81,8 +81,9 @@ def test_odd_events_are_mended_and_reported(labelled):
 
 
 def test_a_seizure_that_only_the_detailed_file_has_is_reported(labelled):
-    labels = labelled(csv_bi=csv_bi(), csv=csv_bi("FP1-F7,1,2,fnsz"))
-    assert labels.seizures == () and "marks a seizure, but" in labels.notes[0]
+    labels = labelled(csv_bi=csv_bi("TERM,0,60,bckg"), csv=csv_bi("FP1-F7,1,2,fnsz"))
+    assert labels.seizures is None and "marks a seizure, but" in labels.notes[0]
+    assert spans(labelled(csv_bi=csv_bi(), csv=csv_bi("FP1-F7,1,2,fnsz"))) == [(1, 2)]
 
 
 def test_unreadable_types_do_not_cost_the_times(labelled):

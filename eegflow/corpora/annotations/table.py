@@ -1,25 +1,21 @@
 """Tables as people, Windows and spreadsheets save them: CSV, TSV or XLSX, with anything above the header."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from datetime import time, timedelta
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import Any
 
 from upath import UPath
 
 from eegflow.core.errors import BadFileError
-from eegflow.corpora import limits
-from eegflow.corpora.files import lines_of, plain, quoted, read_small
+from eegflow.corpora.annotations.workbook import EITHER_MARK, Cells, sheets
+from eegflow.corpora.files import limits
+from eegflow.corpora.files.read import lines_of, quoted, read_small
 
 _ROWS_ABOVE_HEADER = 50
-_DELIMITERS = ",\t;| "
+_DELIMITERS = ",\t;|"
 _BLANK = {"", "n/a", "na", "nan", "#n/a", "null", "-", "--", "–", "—"}
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "h": 3600.0, "hours": 3600.0}
 _UNITS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
@@ -31,17 +27,16 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
 
 _COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0]+[!?]$)|```")  # but not #12, or a spreadsheet's #REF!
-
-_Cells = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Row:
     line: int
     cells: dict[str, str]  # only those that hold something
+    others: dict[str, str] = field(default_factory=dict)  # by title and as written: `none` or `-` may be a value there
+    failed: tuple[str, ...] = ()  # the columns that are empty because a spreadsheet's look-up found nothing
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -63,6 +58,7 @@ class Table:
     delimiter: str  # empty for a workbook
     timed: tuple[str, ...]
     titles: list[str]  # of every column, as lower-case words
+    others: list[str] = field(default_factory=list)  # the titles that match no pattern, if they were asked for
 
     def fault(self, row: Row, cause: str) -> BadFileError:
         return BadFileError(self.path, f"line {row.line}: {cause}")
@@ -81,8 +77,20 @@ class Table:
             if found[1] is None or int(found[2]) < 60:
                 return int(found[1] or 0) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
         text, unit = _without_unit(text)
-        mark = _decimal_mark(text) or self._decimal_mark
-        if mark is None and _EITHER.fullmatch(text):
+        number = self._number(row, text, what, self._decimal_mark)
+        if number is None:
+            raise self.fault(row, f"{what} is neither seconds nor h:mm:ss")
+        return number * (unit or column.unit or 1)
+
+    def numbers(self, title: str, rows: Iterable[Row]) -> list[float | None]:
+        """The cells of one of the other columns as numbers, with None for each that is text."""
+        cells = [(row, row.others[title].replace("−", "-")) for row in rows]
+        mark = _common_mark(text for _, text in cells) or self._decimal_mark
+        return [self._number(row, text, f"{title} {quoted(text)}", mark) for row, text in cells]
+
+    def _number(self, row: Row, text: str, what: str, usual_mark: str | None) -> float | None:
+        mark = _decimal_mark(text) or usual_mark
+        if mark is None and EITHER_MARK.fullmatch(text):
             mark = "," if self.delimiter == ";" else "."  # semicolons are what a decimal comma calls for
             if mark not in text:
                 raise self.fault(
@@ -92,15 +100,17 @@ class Table:
             text = re.sub(rf"[^-+\d{mark}]", "", text)
         elif _GROUPED["."].fullmatch(text) and "," not in text:
             text = re.sub(r"[^-+\d.]", "", text)
-        if not _PLAIN.fullmatch(text := text.replace(",", ".")):
-            raise self.fault(row, f"{what} is neither seconds nor h:mm:ss")
-        return float(text) * (unit or column.unit or 1)
+        return float(text) if _PLAIN.fullmatch(text := text.replace(",", ".")) else None
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """The mark that every telling number in the table uses, if there is one."""
-        marks = {_decimal_mark(_without_unit(row[name])[0]) for row in self.rows for name in self.timed} - {None}
-        return marks.pop() if len(marks) == 1 else None
+        return _common_mark(_without_unit(row[name])[0] for row in self.rows for name in self.timed)
+
+
+def _common_mark(numbers: Iterable[str]) -> str | None:
+    """The decimal mark that every telling number uses, if there is one."""
+    marks = set(map(_decimal_mark, numbers)) - {None}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _without_unit(text: str) -> tuple[str, float | None]:
@@ -112,7 +122,7 @@ def _without_unit(text: str) -> tuple[str, float | None]:
 def _decimal_mark(number: str) -> str | None:
     """The decimal mark of a number that can be read in one way only."""
     marks = [character for character in number if character in ".,"]
-    if not marks or ":" in number or _EITHER.fullmatch(number):
+    if not marks or ":" in number or EITHER_MARK.fullmatch(number):
         return None
     return marks[-1] if marks.count(marks[-1]) == 1 else ".,"[marks[-1] == "."]
 
@@ -123,11 +133,13 @@ def read_table(
     needs: Iterable[str],
     timed: Iterable[str] = (),
     content: bytes | None = None,
+    others: bool = False,
 ) -> Table:
     """Read the columns whose titles match the patterns in `titles`, given in lower case with single spaces.
 
     Each of `needs` is a column that the header must have, or several joined by " or ". A pattern's alternatives
-    may be ranked with " > ", for tables that have more than one of them.
+    may be ranked with " > ", for tables that have more than one of them. With `others`, the header must have two
+    titles at least, and the columns that match no pattern are read too.
     """
     content = read_small(path) if content is None else content
     needs, timed = list(needs), tuple(timed)
@@ -135,15 +147,18 @@ def read_table(
     tables = []
     for delimiter, rows in _readings(path, content):
         for line, cells in islice(rows, _ROWS_ABOVE_HEADER):
+            if others and sum(map(bool, cells)) < 2:
+                continue
             matches = _matches(cells, titles, timed)
             missing = [need for need in needs if not any(name in matches for name in need.split(" or "))]
             if len(needs) - len(missing) > nearest[0]:
                 nearest = len(needs) - len(missing), line, missing
             if not missing:
                 columns = {name: _only(path, line, name, found) for name, found in matches.items()}
-                filled = list(_rows(path, rows, cells, columns, delimiter))
+                rest = _other_columns(path, line, cells, columns) if others else {}
+                filled = list(_rows(path, rows, cells, columns, rest, delimiter))
                 every_title = [_words(title) for title in cells[: limits.TABLE_COLUMNS]]
-                tables.append(Table(path, columns, filled, delimiter, timed, every_title))
+                tables.append(Table(path, columns, filled, delimiter, timed, every_title, list(rest)))
                 break
         if tables and delimiter:
             break
@@ -186,44 +201,77 @@ def _only(path: UPath, line: int, name: str, columns: list[Column]) -> Column:
     return columns[0]
 
 
+def _other_columns(path: UPath, line: int, header: list[str], columns: dict[str, Column]) -> dict[str, int]:
+    if any(header[limits.TABLE_COLUMNS :]):
+        raise BadFileError(path, f"more columns than the limit of {limits.TABLE_COLUMNS}")
+    taken = {column.index for column in columns.values()}
+    others: dict[str, int] = {}
+    for index, title in enumerate(header[: limits.TABLE_COLUMNS]):
+        if title and index not in taken and others.setdefault(title, index) != index:
+            raise BadFileError(path, f"line {line}: two columns have the title {quoted(title)}; rename one")
+    return others
+
+
 def _rows(
-    path: UPath, rows: Iterator[_Cells], header: list[str], columns: dict[str, Column], delimiter: str
+    path: UPath,
+    rows: Iterator[Cells],
+    header: list[str],
+    columns: dict[str, Column],
+    others: dict[str, int],
+    delimiter: str,
 ) -> Iterator[Row]:
     width = max(index for index, title in enumerate(header) if title) + 1
+    titles, titled = {index: title for title, index in others.items()}, header[:width]
+    places = [column.index for column in columns.values()]
     for line, cells in rows:
-        if cells[:width] == header[:width] or _COMMENT.match(cells[0]):
+        if cells[:width] == titled:
             continue  # joining files repeats the header
+        if _COMMENT.match(cells[0]):
+            # In a column of free text, the sign may begin a note on a row that is otherwise whole.
+            is_whole = delimiter != " " and len(cells) > max(places) and any(cells[place] for place in places)
+            if 0 in places or not is_whole:
+                continue
         spilt = any(cells[len(header) :]) or _has_numbers(cells[width:])
         if spilt and delimiter in (",", " ") and _has_numbers(cells[1:]):
             cause = f"more cells than the {width} titles; a decimal comma needs quotes or another separator"
             raise BadFileError(path, f"line {line}: {cause}")
+        if others and any(cells[len(header) :]) and delimiter:
+            raise BadFileError(path, f"line {line}: more cells than the {width} titles; put text in quotes")
+        rest = {titles[index]: text for index, text in enumerate(cells) if text and index in titles} if others else {}
         found = {name: cells[column.index] for name, column in columns.items() if column.index < len(cells)}
-        if filled := {name: text for name, text in found.items() if not _is_blank(name, text)}:
-            yield Row(line, filled)
+        filled = {name: text for name, text in found.items() if not _is_blank(name, text)}
+        if filled or rest:
+            yield Row(line, filled, rest, tuple(name for name, text in found.items() if text.upper() == "#N/A"))
+
+
+def is_gap(text: str) -> bool:
+    """Whether it is one of the ways to write that a value is missing."""
+    return text.lower() in _BLANK
 
 
 def _is_blank(name: str, text: str) -> bool:
     """`none` is an answer to what kind of seizure a row is, and a gap anywhere else."""
-    return text.lower() in _BLANK or (text.lower() == "none" and name not in ("type", "class"))
+    return is_gap(text) or (text.lower() == "none" and name not in ("type", "class"))
 
 
 def _has_numbers(cells: list[str]) -> bool:
     return any(cell[:1].isdigit() for cell in cells)
 
 
-def _readings(path: UPath, content: bytes) -> Iterator[tuple[str, Iterator[_Cells]]]:
+def _readings(path: UPath, content: bytes) -> Iterator[tuple[str, Iterator[Cells]]]:
     """Each way to read the file as rows: a workbook's sheets, or text split at each delimiter."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadFileError(path, "an old or password-protected Excel workbook; save it as plain XLSX or CSV")
     if content.startswith(b"PK\x03\x04"):
-        yield from (("", iter(sheet)) for sheet in _sheets(path, content))
+        yield from (("", iter(sheet)) for sheet in sheets(path, content))
         return
     lines = lines_of(path, content)
-    for delimiter in _DELIMITERS:
+    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
+    for delimiter in (*(present or ","), " "):
         yield delimiter, _split(path, lines, delimiter)
 
 
-def _split(path: UPath, lines: list[str], delimiter: str) -> Iterator[_Cells]:
+def _split(path: UPath, lines: list[str], delimiter: str) -> Iterator[Cells]:
     if delimiter == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
@@ -242,53 +290,3 @@ def _split(path: UPath, lines: list[str], delimiter: str) -> Iterator[_Cells]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise BadFileError(path, f"line {line}: {error}") from None
-
-
-def _sheets(path: UPath, content: bytes) -> list[list[_Cells]]:
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
-                raise BadFileError(path, f"it unpacks to more than the limit of {limits.UNPACKED_WORKBOOK_BYTES} bytes")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
-            )
-            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-            return [list(_sheet_rows(path, *pair)) for pair in pairs if pair[0].sheet_state == "visible"]
-    except BadFileError:
-        raise
-    except Exception as error:  # a damaged workbook fails in the zip, XML or cell code, each in its own way
-        raise BadFileError(path, f"not a readable XLSX workbook ({type(error).__name__})") from error
-
-
-def _sheet_rows(path: UPath, values: Any, formulas: Any) -> Iterator[_Cells]:
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-    width = seen = 0
-    for line, (row, written) in enumerate(zip(values.values, formulas.values, strict=True), 1):
-        seen += len(row) + 10  # empty rows and cells take time too, and a sheet can claim billions
-        if seen > limits.WORKBOOK_CELLS:
-            raise BadFileError(path, f"a sheet spans more cells than the limit of {limits.WORKBOOK_CELLS}")
-        if row.count(None) == len(row) == written.count(None):
-            continue
-        if line > limits.TABLE_ROWS:
-            raise BadFileError(path, f"more rows than the limit of {limits.TABLE_ROWS}")
-        pairs = islice(zip(row, written, strict=True), limits.TABLE_COLUMNS)
-        # A formula that no spreadsheet has worked out has no value. It must not pass for an empty cell.
-        if any(cells := [_cell_text(formula if value is None else value) for value, formula in pairs]):
-            width = max(width, len(cells))
-            yield line, cells + [""] * (width - len(cells))
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, time):
-        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, float):
-        text = f"{value:.15g}"
-        return text + "0" if _EITHER.fullmatch(text) else text  # a true number has no thousands mark
-    return "" if value is None else plain(str(value)).strip()

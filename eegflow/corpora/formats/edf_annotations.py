@@ -7,18 +7,19 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from datetime import date, time
 
 import numpy as np
 from numpy.typing import NDArray
+from upath import UPath
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Segment, Seizure
-from eegflow.corpora import limits
-from eegflow.corpora.edf_header import Layout
-from eegflow.corpora.files import ByteFile, decode
-from eegflow.corpora.seizures import tidy
-from eegflow.corpora.wording import Mark, Meaning, meaning_of, seizures_of, type_in
+from eegflow.corpora.annotations.free_text import Mark, Meaning, seizures_of, understood
+from eegflow.corpora.annotations.seizures import tidy
+from eegflow.corpora.files import limits
+from eegflow.corpora.files.read import ByteFile, decode
+from eegflow.corpora.formats.edf_header import Layout, read_layout
 
 _BLOCK_BYTES = 4 << 20
 _TIMES = re.compile(rb"([-+]\d{1,12}(?:[.,]\d{0,30})?)(?:\x15(\d{1,12}(?:[.,]\d{0,30})?)?)?\x14")
@@ -31,7 +32,39 @@ class Timeline:
     seizures: tuple[Seizure, ...] | None
 
 
+@dataclass(frozen=True)
+class MarkFile:
+    """An EDF+ file without signals, which annotates another. Its marks count from its own start."""
+
+    day: date | None
+    clock: time | None
+    marks: tuple[Mark, ...]
+
+
+def read_mark_file(path: UPath) -> MarkFile:
+    with ByteFile(path) as file:
+        layout = read_layout(file, needs_signals=False)
+        if layout.channels:
+            raise BadFileError(path, "it holds signals, not only annotations")
+        _, marks, unreadable = _entries(file, layout)
+    if unreadable:
+        raise BadFileError(path, f"{unreadable} of its annotations are malformed")
+    return MarkFile(layout.day, layout.clock, tuple(marks))
+
+
 def read_timeline(file: ByteFile, layout: Layout, notes: list[str]) -> Timeline:
+    stamps, marks, unreadable = _entries(file, layout)
+    first, segments = _segments(file, layout, stamps, notes)
+    if unreadable:
+        notes.append(f"{unreadable} of its annotations are malformed, so none is used as a label")
+        return Timeline(first, segments, None)
+    seizures = seizures_of([replace(mark, onset=round(mark.onset - first, 9)) for mark in marks], segments, notes)
+    duration = segments[-1].onset + segments[-1].duration
+    return Timeline(first, segments, None if seizures is None else tidy(seizures, duration, notes))
+
+
+def _entries(file: ByteFile, layout: Layout) -> tuple[NDArray[np.float64], list[Mark], int]:
+    """When each record starts (NaN where it does not say), the marks, and the number of malformed entries."""
     size = layout.records * layout.sample_bytes * sum(slot.samples for slot in layout.annotation_slots)
     if size > limits.EMBEDDED_ANNOTATION_BYTES:
         raise BadFileError(
@@ -58,13 +91,7 @@ def read_timeline(file: ByteFile, layout: Layout, notes: list[str]) -> Timeline:
                     unreadable += 1
             if index == 0:
                 stamps.append(stamp)
-    first, segments = _segments(file, layout, np.asarray(stamps), notes)
-    if unreadable:
-        notes.append(f"{unreadable} of its annotations are malformed, so none is used as a label")
-        return Timeline(first, segments, None)
-    seizures = seizures_of([replace(mark, onset=round(mark.onset - first, 9)) for mark in marks], notes)
-    duration = segments[-1].onset + segments[-1].duration
-    return Timeline(first, segments, None if seizures is None else tidy(seizures, duration, notes))
+    return np.array(stamps), marks, unreadable
 
 
 def _contents(file: ByteFile, layout: Layout, index: int) -> Iterator[bytes]:
@@ -86,15 +113,24 @@ def _marks(times: re.Match[bytes], texts: bytes) -> Iterator[Mark]:
         if later := _TIMES.fullmatch(text + b"\x14"):  # some writers leave out the zero byte between two entries
             times = later
         elif text:
-            meaning, type = _understood(text[:500])
+            meaning, type = understood(decode(text[:500]))
             if meaning is not Meaning.OTHER:
                 yield Mark(_seconds(times[1]), meaning, _seconds(times[2]), type)
 
 
-@lru_cache(1024)
-def _understood(content: bytes) -> tuple[Meaning, str]:
-    text = decode(content)
-    return meaning_of(text), type_in(text)
+def _leads(stamps: NDArray[np.float64], seconds: float) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The records that say when they start, and how much later that is than without gaps."""
+    known = np.flatnonzero(~np.isnan(stamps))
+    return known, stamps[known] - known * seconds
+
+
+def _filled(stamps: NDArray[np.float64], seconds: float, tolerance: float) -> NDArray[np.float64]:
+    """A record between two others that leave no room for a gap need not say when it starts."""
+    known, leads = _leads(stamps, seconds)
+    for place in np.flatnonzero((np.diff(known) > 1) & (np.abs(np.diff(leads)) <= tolerance)):
+        silent = np.arange(known[place] + 1, known[place + 1])
+        stamps[silent] = leads[place] + silent * seconds
+    return stamps
 
 
 def _segments(
@@ -103,6 +139,7 @@ def _segments(
     seconds = layout.record_seconds
     whole = (Segment(0.0, round(layout.records * seconds, 9)),)
     tolerance = min(max(0.5 / max(channel.sfreq for channel in layout.channels), 0.0011), seconds / 2)
+    stamps = _filled(stamps, seconds, tolerance)
     jumps = np.diff(stamps) - seconds
     fault = None
     if not len(stamps):
@@ -113,10 +150,12 @@ def _segments(
         fault = f"record {(jumps < -tolerance).argmax() + 2} starts before the one before it ends"
     elif max(abs(stamps[0]), stamps[-1] - stamps[0]) > limits.RECORDING_SECONDS:
         fault = f"its records span more than the limit of {limits.RECORDING_SECONDS} s"
-    if fault and layout.discontinuous:
+    if fault and layout.discontinuous and (np.diff(_leads(stamps, seconds)[1]) > tolerance).any():
         raise BadFileError(file.path, f"the file is marked as having gaps, but {fault}")
     if fault:
-        if len(stamps):
+        if layout.discontinuous:
+            notes.append(f"read as continuous, although it is marked as having gaps: {fault}")
+        elif len(stamps):
             notes.append(f"read as continuous, as it is marked, although {fault}")
         return float(stamps[0]) if len(stamps) and 0 <= stamps[0] < 1 else 0.0, whole
     firsts = np.flatnonzero(np.r_[True, jumps > tolerance])

@@ -1,22 +1,23 @@
 """Which rows of a user's table are seizures, by the words in its columns of types and of classes."""
 
-import re
-
-from eegflow.corpora.files import quoted
-from eegflow.corpora.seizures import is_background, known_type
-from eegflow.corpora.table import Row, Table
-from eegflow.corpora.wording import Meaning, denies_seizure, is_kind_of_seizure, meaning_of, type_in
+from eegflow.corpora.annotations.free_text import (
+    Meaning,
+    denies_seizure,
+    is_kind_of_seizure,
+    is_other_event,
+    meaning_of,
+    type_in,
+    unflagged,
+)
+from eegflow.corpora.annotations.seizures import is_background, known_type
+from eegflow.corpora.annotations.table import Row, Table
+from eegflow.corpora.files.read import quoted
 
 TITLES = {
     "type": "(seizure|sz) ?type > type",
     "class": "label > class > (event|trial) ?type > (is ?|has ?)?(seizure|ictal) > event( name)? > annotation"
     " > category > description",
 }
-_FLAGS = dict.fromkeys(("0", "no", "n", "false"), "bckg") | dict.fromkeys(("1", "yes", "y", "true"), "sz")
-_OTHER_EVENTS = re.compile(
-    r"art[ie]facts?|artf|(focal |generali[sz]ed )?(spikes?|slowing)|ieds?|sleep|awake|eyes (open|closed)|nesz",
-    re.IGNORECASE,
-)
 
 
 class Words:
@@ -30,14 +31,14 @@ class Words:
         self._is_prose = title == "description"
         has_classes = any(known_type(word) or meaning_of(word) is Meaning.BACKGROUND for word in classes)
         self._uses_classes = not is_count and (has_classes or not self._is_prose)
-        self._names_seizures = any(_says_seizure(_unflagged(word)) for word in classes)
+        self._names_seizures = any(_says_seizure(unflagged(word)) for word in classes)
         self._passed_over: set[str] = set()
         self._assumed: set[str] = set()
 
     def type_of(self, row: Row) -> str | None:
         """The seizure's type; empty if the row has no word, and None if it is of something else."""
         written = row["class"] if self._uses_classes else ""
-        group = _unflagged(written)
+        group = unflagged(written)
         for word, shown in (group, written), (row["type"], row["type"]):
             if _is_other(word):
                 if row["onset"] and word.lower() not in ("bckg", "background"):
@@ -54,15 +55,13 @@ class Words:
             self._assumed.add(word)
         return known_type(word) or " ".join(word.lower().split())
 
+    def names_another_event(self, row: Row) -> bool:
+        """An artefact or a postictal state does not say that its recording has no seizure, as `bckg` does."""
+        return any(_is_other(word) and not is_background(word) for word in (row["class"], row["type"]))
+
     def notes(self) -> list[str]:
         found = {"these types count as seizures too": self._assumed, "these are not seizures": self._passed_over}
         return [f"{say}: {', '.join(map(quoted, sorted(words)[:10]))}" for say, words in found.items() if words]
-
-
-def _unflagged(word: str) -> str:
-    """`sz` or `bckg` for a yes or a no, which may be saved as `1.0` or `0.000e+00`."""
-    number = re.fullmatch(r"([01])([.,]0*)?(e[-+]?0+)?", word, re.IGNORECASE)
-    return _FLAGS.get(number[1] if number else word.lower(), word)
 
 
 def _says_seizure(word: str) -> bool:
@@ -74,4 +73,4 @@ def _is_seizure(word: str) -> bool:
 
 
 def _is_other(word: str) -> bool:
-    return is_background(word) or denies_seizure(word) or bool(_OTHER_EVENTS.fullmatch(word))
+    return is_background(word) or denies_seizure(word) or is_other_event(word)

@@ -12,7 +12,8 @@ from typing import Any
 from upath import UPath
 
 from eegflow.core.errors import BadFileError
-from eegflow.corpora.files import cause_of, is_local, plain
+from eegflow.core.paths import cause_of, is_local
+from eegflow.corpora.files.read import plain
 
 _LITTER = {"__macosx", "$recycle.bin", "system volume information", "lost+found", "@eadir", "#recycle", "#snapshot"}
 
@@ -22,8 +23,40 @@ def folded(name: str) -> str:
     return name.lower() if name.isascii() else plain(name).casefold()
 
 
-def _is_litter(name: str) -> bool:
+def is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name.lower() in _LITTER
+
+
+def place_of(path: UPath) -> str:
+    return path.as_posix() if is_local(path) else "/" + path.path.strip("/")
+
+
+def sign_of(path: UPath) -> str:
+    """What the file system changes whenever a file is written or replaced, even if its size and time are put back.
+
+    It is empty where there is no file.
+    """
+    try:
+        if is_local(path):
+            return _local_sign(os.stat(path.path))
+        info = path.fs.info(path.path, refresh=True)
+        return _remote_sign(info) if info["type"] == "file" else ""
+    except (FileNotFoundError, NotADirectoryError):
+        return ""
+
+
+def _local_sign(found: os.stat_result) -> str:
+    return f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}:{found.st_ino}"
+
+
+def _remote_sign(info: dict[str, Any]) -> str:
+    return f"{info['size']}:{info.get('ETag') or info.get('etag') or _changed(info)}"
+
+
+def _changed(info: dict[str, Any]) -> int:
+    changed = info.get("LastModified") or info.get("mtime") or info.get("created") or 0
+    seconds = changed.timestamp() if isinstance(changed, datetime) else changed
+    return int(seconds * 1e6) * 1000 if isinstance(seconds, int | float) else 0
 
 
 @dataclass(frozen=True)
@@ -34,6 +67,7 @@ class SourceFile:
     relative: str  # from the corpus's root, with forward slashes and the extension
     size: int
     mtime_ns: int
+    sign: str = ""  # see `sign_of`
 
     @cached_property
     def folder(self) -> str:
@@ -45,7 +79,7 @@ class SourceFile:
 
     @cached_property
     def stem(self) -> str:
-        return posixpath.splitext(self.name)[0]
+        return posixpath.splitext(self.name[:-3] if self.name.lower().endswith(".fif.gz") else self.name)[0]
 
 
 @dataclass
@@ -63,7 +97,7 @@ class Listing:
         self._anchor = anchor
         self._local = is_local(anchor)
         self._folders: dict[str, _Folder] = {}
-        self._remote_stats: dict[str, tuple[int, int]] = {}
+        self._remote_stats: dict[str, tuple[int, int, str]] = {}
         self.unreadable: dict[str, str] = {}  # folder -> cause
 
     def path(self, place: str) -> UPath:
@@ -71,16 +105,16 @@ class Listing:
             return UPath(place)
         return self._anchor.with_segments(f"{self._anchor.protocol}://{place.lstrip('/')}")
 
-    def stat(self, place: str) -> tuple[int, int]:
-        """Size and time of change; zeros for a link without a target, which opening it will explain."""
+    def stat(self, place: str) -> tuple[int, int, str]:
+        """Size, time of change and sign; zeros for a link without a target, which opening it will explain."""
         if not self._local:
             self._folder(posixpath.dirname(place))
-            return self._remote_stats.get(place, (0, 0))
+            return self._remote_stats.get(place, (0, 0, ""))
         try:
             found = os.stat(place)
         except OSError:
-            return 0, 0
-        return found.st_size, found.st_mtime_ns
+            return 0, 0, ""
+        return found.st_size, found.st_mtime_ns, _local_sign(found)
 
     def names(self, folder: str) -> list[str]:
         return sorted(self._folder(folder).files)
@@ -137,7 +171,7 @@ class Listing:
         listed = _Folder()
         with os.scandir(place) as entries:
             for entry in entries:
-                if _is_litter(entry.name):
+                if is_litter(entry.name):
                     continue
                 if entry.is_symlink() and os.path.isdir(entry.path):
                     listed.linked_folders.append(entry.name)
@@ -165,7 +199,7 @@ class Listing:
         self._folders[top] = _Folder()
         for key, info in found.items():
             *folders, name = parts = key.lstrip("/").removeprefix(top.lstrip("/") + "/").split("/")
-            if any(not part or _is_litter(part) for part in parts):
+            if any(not part or is_litter(part) for part in parts):
                 continue
             place = top
             for folder in folders:
@@ -176,11 +210,8 @@ class Listing:
             self._add_remote(self._folders[place], place, name, info)
 
     def _add_remote(self, listed: _Folder, folder: str, name: str, info: dict[str, Any]) -> None:
-        if name and not _is_litter(name):
-            changed = info.get("LastModified") or info.get("mtime") or info.get("created") or 0
-            seconds = changed.timestamp() if isinstance(changed, datetime) else changed
-            nanoseconds = int(seconds * 1e6) * 1000 if isinstance(seconds, int | float) else 0
-            self._remote_stats[posixpath.join(folder, name)] = int(info["size"]), nanoseconds
+        if name and not is_litter(name):
+            self._remote_stats[posixpath.join(folder, name)] = int(info["size"]), _changed(info), _remote_sign(info)
             _add_file(listed, name)
 
 

@@ -14,11 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from upath import UPath
 
-from eegflow.core.errors import BadFileError, UsageError
-from eegflow.core.urls import refuse_credentials
-from eegflow.corpora import limits
-
-PathLike = str | os.PathLike[str] | UPath
+from eegflow.core.errors import BadFileError
+from eegflow.core.paths import cause_of, is_local
+from eegflow.corpora.files import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,36 +26,6 @@ _MARKS = (
 )
 _FOREIGN = re.compile(r"[\0-\x7f]?[^\0-\x7f]{1,200}")  # in pieces, since normalising a run of accents is quadratic
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x1A])  # a mark in mid-file comes from joining files; ^Z ends a DOS file
-
-
-def as_path(path: PathLike) -> UPath:
-    refuse_credentials(path)
-    try:
-        return path if isinstance(path, UPath) else UPath(path)
-    except (ValueError, ImportError) as error:
-        raise UsageError(f"{path}: {cause_of(error)}") from error
-
-
-def absolute(given: PathLike) -> UPath:
-    """One spelling of a place that a user named, which holds from any current folder."""
-    path = as_path(given)
-    if not is_local(path):
-        return path
-    # Links stay as they are, since git-annex names their targets by content; but ".." after a link means its target's.
-    local = os.path.expanduser(path.path if path.protocol else str(path))
-    before, up, after = f"/{local}/".rpartition("/../")
-    return UPath(os.path.abspath(os.path.join(os.path.realpath((before + up)[1:]), after) if up else local))
-
-
-def is_local(path: UPath) -> bool:
-    return path.protocol in ("", "file", "local")
-
-
-def cause_of(error: Exception) -> str:
-    """One line for a fault of a file system."""
-    if isinstance(error, FileNotFoundError):
-        return "no such file"
-    return getattr(error, "strerror", None) or " ".join(str(error).split()) or type(error).__name__
 
 
 def quoted(text: str) -> str:

@@ -7,8 +7,10 @@ from datetime import date, time
 
 from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Channel
-from eegflow.corpora import limits
-from eegflow.corpora.files import ByteFile, decode, quoted, refuse_stand_in
+from eegflow.core.text import some
+from eegflow.corpora.files import limits
+from eegflow.corpora.files.read import ByteFile, decode, refuse_stand_in
+from eegflow.corpora.units import microvolts_in, unit_notes
 
 SIGNAL_FIELDS = {
     "label": 16,
@@ -24,9 +26,8 @@ SIGNAL_FIELDS = {
 }
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 
-_MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "μv": 1.0, "\x83êv": 1.0, "ƒêv": 1.0, "mv": 1e3, "v": 1e6}  # ƒÊ: µ in Shift JIS
-_MICROVOLTS |= {"microv": 1.0, "uvolt": 1.0, "uvolts": 1.0, "milliv": 1e3, "mvolt": 1e3, "volt": 1e6, "volts": 1e6}
-_OTHER_UNITS = {"%", "s", "sec", "ms", "hz", "bpm", "brst/min", "mm", "mmhg", "cmh2o", "degc", "°c", "boolean", "ohm"}
+ONLY_ANNOTATIONS = "the file holds only annotations, no signals"
+_LOWEST_EEG_RATE = 100
 _PLACEHOLDER = re.compile(r"[-.]+(-\d+)?")  # converters number the repeats: --0, --1
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _THREE_NUMBERS = re.compile(r"(\d\d?) ?[-.:/ ] ?(\d\d?) ?[-.:/ ] ?(\d\d?|yy)", re.ASCII)
@@ -56,7 +57,7 @@ class Layout:
     notes: tuple[str, ...]
 
 
-def read_layout(file: ByteFile) -> Layout:
+def read_layout(file: ByteFile, *, needs_signals: bool = True) -> Layout:
     def refusal(cause: str) -> BadFileError:
         return BadFileError(file.path, cause)
 
@@ -64,11 +65,10 @@ def read_layout(file: ByteFile) -> Layout:
     refuse_stand_in(file.path, fixed)
     if len(fixed) < 256:
         raise refusal(f"{len(fixed)} bytes is too short for an EDF header" if fixed else "the file is empty")
-    if fixed[:8] != b"\xffBIOSEMI" and _text(fixed[:8]) != "0":
-        raise refusal("not an EDF or BDF file: it does not begin as they do")
-    sample_bytes = 3 if fixed[0] == 0xFF else 2
-
     count = _whole(fixed[252:256])
+    adds_up = count is not None and _whole(fixed[184:192]) == 256 * (count + 1)
+    if fixed[:8] != b"\xffBIOSEMI" and _text(fixed[:8]) != "0" and not adds_up:
+        raise refusal("not an EDF or BDF file: it does not begin as they do")
     if count is None or not 0 < count <= limits.SIGNALS:
         raise refusal(f"the number of signals is {_shown(fixed[252:256])}; it must be 1 to {limits.SIGNALS}")
     header_bytes = 256 * (count + 1)
@@ -87,23 +87,27 @@ def read_layout(file: ByteFile) -> Layout:
             raise refusal(f"signal {number} has {_shown(signal['samples'])} samples in each record")
         slots.append(Slot(record_samples, samples))
         record_samples += samples
+    sample_bytes = _sample_bytes(file, fixed, header_bytes, record_samples)
     record_bytes = record_samples * sample_bytes
     if record_bytes > limits.RECORD_BYTES:
         raise refusal(f"a record of {record_bytes} bytes is past the limit of {limits.RECORD_BYTES}")
 
     is_text = [_text(signal["label"]).lower() in ("edf annotations", "bdf annotations") for signal in signals]
-    if all(is_text):
-        raise refusal("the file holds only annotations, no signals")
-    seconds = _number(fixed[244:252])
+    if all(is_text) and (needs_signals or not record_samples):
+        raise refusal(ONLY_ANNOTATIONS)
+    notes: list[str] = []
+    seconds = 1.0 if all(is_text) else _number(fixed[244:252])
+    if seconds == 0 and max(s.samples for s, text in zip(slots, is_text, strict=True) if not text) >= _LOWEST_EEG_RATE:
+        seconds = 1.0
+        notes.append("its header says that a record lasts 0 s; 1 s is assumed, so check its sampling rate")
     if seconds is None or not 0 < seconds <= limits.RECORD_SECONDS:
         raise refusal(
             f"a record lasts {_shown(fixed[244:252])} s; it must be above 0 and at most {limits.RECORD_SECONDS}"
         )
 
-    notes: list[str] = []
     recorded = [(signal, slot) for signal, slot, text in zip(signals, slots, is_text, strict=True) if not text]
     usable = _usable_channels(recorded, seconds, sample_bytes, notes)
-    if not usable:
+    if not usable and not all(is_text):
         raise refusal("no signal is usable" + (f": {notes[0]}" if notes else ""))
     records = _count_records(file, _whole(fixed[236:244]), header_bytes, record_bytes, notes)
     if records * seconds > limits.RECORDING_SECONDS:
@@ -122,6 +126,15 @@ def read_layout(file: ByteFile) -> Layout:
         clock=_start_time(_text(fixed[176:184]), notes),
         notes=tuple(notes),
     )
+
+
+def _sample_bytes(file: ByteFile, fixed: bytes, header_bytes: int, record_samples: int) -> int:
+    """Some writers begin a BDF file as an EDF file begins. Its size tells, or else its name."""
+    if fixed[0] == 0xFF:
+        return 3
+    stated = (_whole(fixed[236:244]) or 0) * record_samples
+    says_24_bits = file.path.name.lower().endswith(".bdf") or fixed[192:195] in (b"24B", b"BDF")
+    return 3 if says_24_bits and file.size - header_bytes != 2 * stated else 2
 
 
 def _text(field: bytes) -> str:
@@ -170,12 +183,8 @@ def _usable_channels(
             odd.setdefault("left out, since the physical or digital range is empty or unreadable", []).append(label)
         else:
             usable.append((channel, slot))
-            if channel.unit != "uV" and channel.unit.lower() not in _OTHER_UNITS:
-                what = f"the unit {quoted(channel.unit)} is unknown" if channel.unit else "the unit is blank"
-                odd.setdefault(f"not used as EEG, since {what}", []).append(label)
-    for cause, labels in list(odd.items())[:10]:
-        more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
-        notes.append(f"{', '.join(labels[:5])}{more}: {cause}")
+    notes += [f"{some(labels, 5)}: {cause}" for cause, labels in list(odd.items())[:10]]
+    notes += unit_notes(channel for channel, _ in usable)
     return usable
 
 
@@ -185,14 +194,14 @@ def _channel(signal: dict[str, bytes], label: str, sfreq: float, sample_bytes: i
     if low is None or high is None or first is None or last is None or low == high or first == last:
         return None
     unit = _text(signal["unit"])
-    factor = _MICROVOLTS.get(unit.casefold())
+    factor = microvolts_in(unit)
     gain = (high - low) / (last - first) * (factor or 1)
     offset = low * (factor or 1) - first * gain
     if not (1e-30 < abs(gain) < 1e30 and abs(offset) < 1e30):
         return None
     largest = 2 ** (8 * sample_bytes - 1) - 1
     lowest, highest = (int(min(max(limit, -largest - 1), largest)) for limit in sorted((first, last)))
-    return Channel(label, sfreq, gain, offset, "uV" if factor else unit, lowest, highest)
+    return Channel(label, sfreq, gain, offset, "uV" if factor else unit, lowest, highest, unit_factor=factor or 1.0)
 
 
 def _count_records(file: ByteFile, stated: int | None, header_bytes: int, record_bytes: int, notes: list[str]) -> int:

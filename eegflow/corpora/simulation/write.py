@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from eegflow.core.errors import UsageError
-from eegflow.corpora.edf_header import SIGNAL_FIELDS
-from eegflow.corpora.synthesis import ELECTRODES, KINDS, Patient, Session, seizure_field
+from eegflow.corpora.formats.edf_header import SIGNAL_FIELDS
+from eegflow.corpora.simulation.synthesis import ELECTRODES, KINDS, Patient, Session, seizure_field
 from eegflow.corpora.tusz import SIMULATED_MARKER
 
 __all__ = ["write_corpus"]

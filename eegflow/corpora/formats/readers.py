@@ -1,7 +1,6 @@
-"""Reading the samples of one signal file: EDF, EDF+, BDF, or the text of the Bonn set."""
+"""Reading the samples of one recording: EDF, EDF+, BDF and the text of the Bonn set here, any other through MNE."""
 
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -12,10 +11,15 @@ from numpy.typing import NDArray
 from upath import UPath
 
 from eegflow.core.errors import BadFileError
+from eegflow.core.paths import PathLike, as_path
 from eegflow.core.recording import Channel, Header, Segment
-from eegflow.corpora.edf_annotations import read_timeline
-from eegflow.corpora.edf_header import read_layout
-from eegflow.corpora.files import ByteFile, PathLike, as_path, quoted, read_lines
+from eegflow.corpora.files.read import ByteFile, quoted, read_lines
+from eegflow.corpora.formats.edf_annotations import read_timeline
+from eegflow.corpora.formats.edf_header import read_layout
+from eegflow.corpora.formats.mne_formats import FORMATS
+from eegflow.corpora.formats.mne_reader import open_with_mne
+from eegflow.corpora.formats.names import HALVES, PACKED, UNREAD, suffix_of
+from eegflow.corpora.formats.signal_file import SignalFile, check_range
 
 _BLOCK_BYTES = 2 << 20  # small enough to be taken apart while it is still in the processor's cache
 _REMOTE_BLOCK_BYTES = 16 << 20
@@ -24,35 +28,32 @@ _BONN_SAMPLES = 4096  # the publisher's figure; the files hold one more
 _NOT_A_SAMPLE = re.compile(r'^(?![ \t"]*+([-+]?[0-9]{1,9}([.,]0*+)?)?[ \t";]*+$)', re.MULTILINE)
 
 
-class Recording(ABC):
-    @property
-    @abstractmethod
-    def header(self) -> Header: ...
-
-    @abstractmethod
-    def read(self, channel_indices: Sequence[int], start: int, stop: int) -> NDArray[np.signedinteger]:
-        """The stored integers (channel, sample) of channels that share a rate, with segments end to end."""
-
-
 @contextmanager
-def open_recording(path: PathLike) -> Iterator[Recording]:
+def open_recording(path: PathLike) -> Iterator[SignalFile]:
     """Open a signal file. Any fault in it raises BadFileError."""
     path = as_path(path)
-    if path.suffix.lower() == ".txt":
+    suffix = suffix_of(path.name)
+    if suffix == ".txt":
         yield _TextRecording(path)
+    elif suffix in FORMATS:
+        with open_with_mne(path) as recording:
+            yield recording
+    elif suffix in UNREAD:
+        raise BadFileError(path, f"eegflow does not read {UNREAD[suffix]} files; export the recording as EDF")
+    elif suffix in HALVES:
+        raise BadFileError(path, f"it is part of a recording whose {HALVES[suffix]} file is missing")
+    elif suffix == ".json":
+        raise BadFileError(path, "the recording that it describes is missing")
+    elif suffix in PACKED:
+        raise BadFileError(path, "it is compressed; unpack it first")
     else:
         with ByteFile(path) as file:
             yield _EdfRecording(file)
 
 
-def _check_range(start: int, stop: int, length: int) -> None:
-    if not 0 <= start <= stop <= length:
-        raise ValueError(f"samples {start} to {stop} are not among the {length} stored")
-
-
-class _EdfRecording(Recording):
+class _EdfRecording(SignalFile):
     def __init__(self, file: ByteFile) -> None:
-        self._file = file
+        self._file, self.files = file, [file.path]
         self._layout = read_layout(file)
         self._dtype = "int16" if self._layout.sample_bytes == 2 else "int32"
 
@@ -79,7 +80,7 @@ class _EdfRecording(Recording):
         samples = slots[0].samples
         if stop > layout.records * samples:  # the caller's header is of a longer file
             raise BadFileError(self._file.path, f"the file ends at sample {layout.records * samples}, before {stop}")
-        _check_range(start, stop, layout.records * samples)
+        check_range(start, stop, layout.records * samples)
         out = np.empty((len(slots), stop - start), self._dtype)
         offsets = [slot.offset for slot in slots]
         step = (_BLOCK_BYTES if self._file.is_local else _REMOTE_BLOCK_BYTES) // layout.record_bytes
@@ -114,10 +115,11 @@ class _EdfRecording(Recording):
             target >>= 8
 
 
-class _TextRecording(Recording):
+class _TextRecording(SignalFile):
     """One integer a line, in µV."""
 
     def __init__(self, path: UPath) -> None:
+        self.files = [path]
         lines = read_lines(path)
         text = "\n".join(lines)
         if fault := _NOT_A_SAMPLE.search(text):
@@ -137,5 +139,5 @@ class _TextRecording(Recording):
         return Header((channel,), (Segment(0.0, count / _BONN_RATE),), self._values.dtype.name, notes=notes)
 
     def read(self, channel_indices: Sequence[int], start: int, stop: int) -> NDArray[np.signedinteger]:
-        _check_range(start, stop, len(self._values))
+        check_range(start, stop, len(self._values))
         return self._values[np.newaxis, start:stop][list(channel_indices)]

@@ -35,9 +35,10 @@ def _szcore_types() -> list[str]:
 
 
 _KNOWN_TYPES = {name.lower(): name for name in _szcore_types()} | TUSZ_TYPES | {"seizure": "sz", "ictal": "sz"}
-_BACKGROUND = re.compile(
-    r"bckg|background|baseline|normal|none|inter_?ictal|(no|non)_?(seizures?|sz|ictal)|(seizure|sz)_?free"
-)
+_FREE = r"no ?(seizures?|sz)|(seizure|sz) ?free"  # said of a whole recording
+BACKGROUND = rf"bckg|background|non ?(seizures?|sz)|{_FREE}"
+# In a column of classes these say the same. In a remark they may be about anything.
+_BACKGROUND_CLASS = re.compile(rf"{BACKGROUND}|baseline|normal|none|(inter|non?) ?ictal")
 
 
 def _key(word: str) -> str:
@@ -50,7 +51,11 @@ def known_type(word: str) -> str | None:
 
 
 def is_background(word: str) -> bool:
-    return bool(_BACKGROUND.fullmatch(_key(word)))
+    return bool(_BACKGROUND_CLASS.fullmatch(_key(word).replace("_", " ")))
+
+
+def says_free(word: str) -> bool:
+    return bool(re.fullmatch(_FREE, _key(word).replace("_", " ")))
 
 
 def between(onset: float, end: float, type: str = "sz") -> Seizure:
@@ -88,8 +93,11 @@ def span(seizure: Seizure) -> str:
     return f"{seizure.onset:.10g}-{end_of(seizure):.10g} s"
 
 
-def tidy(seizures: Iterable[Seizure], duration: float, notes: list[str]) -> tuple[Seizure, ...]:
-    """Sorted, disjoint and inside the recording. Whatever that changes is added to `notes`."""
+def tidy(seizures: Iterable[Seizure], duration: float, notes: list[str]) -> tuple[Seizure, ...] | None:
+    """Sorted, disjoint and inside the recording. Whatever that changes is added to `notes`.
+
+    None if every one had to be left out: marks that make no sense do not show that there was no seizure.
+    """
     inside = []
     changes = []
     for seizure in seizures:
@@ -108,4 +116,4 @@ def tidy(seizures: Iterable[Seizure], duration: float, notes: list[str]) -> tupl
     disjoint = merged(inside)
     if len(disjoint) < len(inside):
         notes.append(f"overlapping seizures were joined: {len(inside)} became {len(disjoint)}")
-    return tuple(disjoint)
+    return None if changes and not disjoint else tuple(disjoint)

@@ -1,0 +1,1 @@
+"""Seizures and labels, from the files that list them."""

@@ -1,0 +1,1 @@
+"""Listing and reading local and remote files."""
