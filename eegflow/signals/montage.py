@@ -1,40 +1,21 @@
-"""Montages, and how to derive their pairs from whatever was recorded.
+"""Montages: which channels each has, given the recordings."""
 
-Recorded channels are edges between electrodes, and a pair is the signed sum along the shortest path.
-"""
-
-from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import NamedTuple
 
-from eegflow.core.electrodes import electrodes_of
 from eegflow.core.errors import UsageError, unknown_choice
+from eegflow.core.layout import AS_RECORDED, NEIGHBOURS, OWN_MONTAGES, SCALP, layout_of, own_names, places
 from eegflow.core.recording import Channel
+from eegflow.signals.derivation import CUSTOM, MONTAGES, derive
 
-AS_RECORDED = "as-recorded"
-CUSTOM = "custom"
+LEAST_SHARED = 0.75  # of all the contacts' names, in every recording; below it, a cube goes by places
 
-
-def _chains(*chains: str) -> tuple[str, ...]:
-    return tuple(f"{a}-{b}" for chain in chains for a, b in zip(chain.split(), chain.split()[1:], strict=False))
-
-
-_BANANA = _chains("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
-MONTAGES = {
-    "tcp": _chains("FP1 F7 T3 T5 O1", "FP2 F8 T4 T6 O2", "A1 T3 C3 CZ C4 T4 A2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2"),
-    "chbmit": _BANANA + _chains("P7 T7 FT9 FT10 T8"),
-    "double-banana": _BANANA,
-}
 _CORPUS_MONTAGES = {"tusz": "tcp", "chbmit": "chbmit", "bonn": AS_RECORDED}
 
 
-class Term(NamedTuple):
-    channel: int  # its place among the recorded channels
-    sign: int
-
-
-def default_montage(corpora: Iterable[str]) -> str:
+def default_montage(corpora: Iterable[str], layouts: Iterable[Sequence[Channel]] = ()) -> str:
+    intracranial = [layout_of(tuple(recorded)).is_intracranial for recorded in layouts]
+    if 2 * sum(intracranial) > len(intracranial):
+        return NEIGHBOURS
     kinds = set(corpora)
     return _CORPUS_MONTAGES.get(kinds.pop(), "double-banana") if len(kinds) == 1 else "double-banana"
 
@@ -43,52 +24,59 @@ def resolve_montage(words: Sequence[str], layouts: Iterable[Sequence[Channel]]) 
     """The name and channels of a montage, given as one name or as a list of pairs."""
     if len(words) == 1 and words[0] in MONTAGES:
         return words[0], MONTAGES[words[0]]
-    if list(words) == [AS_RECORDED]:
-        labels: dict[tuple[str, str], str] = {}
-        for layout in layouts:
-            for channel in layout:
-                if channel.unit == "uV":
-                    labels.setdefault(electrodes_of(channel.label), channel.label)
-        if not labels:
-            raise UsageError("montage as-recorded: no recording has a channel in a known unit of voltage")
-        return AS_RECORDED, tuple(labels.values())
-    if not any(any(derive(tuple(layout), tuple(words))) for layout in layouts):
-        raise unknown_choice("montage", ",".join(words), [*MONTAGES, AS_RECORDED, "or pairs that were recorded"])
+    distinct = list(dict.fromkeys(map(tuple, layouts)))
+    if len(words) == 1 and words[0] in OWN_MONTAGES:
+        if channels := _own_channels(words[0], distinct):
+            return words[0], channels
+        raise nothing_derived(words[0], distinct)
+    if not any(any(derive(recorded, tuple(words))) for recorded in distinct):
+        if distinct and all("-" in word for word in words) and any(c.isdigit() for c in "".join(words)):
+            raise nothing_derived(",".join(words), distinct)
+        raise unknown_choice("montage", ",".join(words), [*MONTAGES, *OWN_MONTAGES, "or pairs that were recorded"])
     if len(set(words)) < len(words):
         raise UsageError(f"montage {','.join(words)} names a pair twice")
     return CUSTOM, tuple(words)
 
 
-@lru_cache(maxsize=1024)
-def derive(recorded: tuple[Channel, ...], pairs: tuple[str, ...]) -> tuple[tuple[Term, ...], ...]:
-    """For each pair, the recorded channels whose signed sum it is; none where there is no path."""
-    edges: dict[str, list[tuple[str, Term]]] = defaultdict(list)
-    usable = [(index, *electrodes_of(c.label)) for index, c in enumerate(recorded) if c.unit == "uV"]
-    # Forward edges come first, so a pair that was recorded as it is beats its reverse; of duplicates the first wins.
-    for index, first, second in usable:
-        edges[first].append((second, Term(index, 1)))
-    for index, first, second in usable:
-        edges[second].append((first, Term(index, -1)))
-    return tuple(_shortest_path(edges, *electrodes_of(pair)) for pair in pairs)
+def missing_pairs(recorded: tuple[Channel, ...], pairs: tuple[str, ...], montage: str = CUSTOM) -> tuple[str, ...]:
+    """The channels that a recording cannot give. Where they are places: those of its own that it cannot."""
+    if own_names(recorded, pairs, montage) != pairs:
+        pairs = tuple(layout_of(recorded).own_channels(montage))
+    return tuple(pair for pair, terms in zip(pairs, derive(recorded, pairs, montage), strict=True) if not terms)
 
 
-def missing_pairs(recorded: tuple[Channel, ...], pairs: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(pair for pair, terms in zip(pairs, derive(recorded, pairs), strict=True) if not terms)
+def nothing_derived(montage: str, layouts: Sequence[tuple[Channel, ...]]) -> UsageError:
+    """Why a montage has no channel in any of these recordings, and the way out."""
+    start = f"montage {montage}: no recording gives any of its channels, so the cube would be all NaN"
+    table = "`eegflow ingest --channels TABLE`"
+    if not layouts:
+        return UsageError(start)
+    voltages = [channel for recorded in layouts for channel in recorded if channel.unit == "uV"]
+    if not voltages:
+        units = ", ".join(sorted({repr(channel.unit) for recorded in layouts for channel in recorded})[:4])
+        return UsageError(f"{start}; no channel has a known unit of voltage (only {units}); set `unit` with {table}")
+    if all(channel.bad for channel in voltages):
+        return UsageError(f"{start}; every channel is marked bad; set `status` with {table}")
+    labels = list(dict.fromkeys(channel.label for channel in voltages))
+    shown = ", ".join(labels[:6]) + ", ..." * (len(labels) > 6)
+    usable = [name for name in ("double-banana", *OWN_MONTAGES) if name != montage and _serves(name, layouts[0])]
+    other = f"choose --montage {' or '.join(usable)}, " if usable else ""
+    return UsageError(f"{start}; for {shown}, {other}list pairs of them, or set `rename` or `type` with {table}")
 
 
-def native_rate(recorded: tuple[Channel, ...], pairs: tuple[str, ...]) -> float:
-    """The commonest rate of the channels that the pairs need."""
-    used = [recorded[term.channel] for terms in derive(recorded, pairs) for term in terms]
-    return Counter(channel.sfreq for channel in used or recorded).most_common(1)[0][0]
+def _serves(montage: str, recorded: tuple[Channel, ...]) -> bool:
+    return any(derive(recorded, MONTAGES.get(montage) or tuple(layout_of(recorded).own_channels(montage)), montage))
 
 
-def _shortest_path(edges: dict[str, list[tuple[str, Term]]], start: str, goal: str) -> tuple[Term, ...]:
-    paths: dict[str, tuple[Term, ...]] = {start: ()}
-    queue = deque([start])
-    while queue and goal not in paths:
-        here = queue.popleft()
-        for there, term in edges.get(here, ()):
-            if there not in paths:
-                paths[there] = (*paths[here], term)
-                queue.append(there)
-    return paths.get(goal, ())
+def _own_channels(montage: str, layouts: Sequence[tuple[Channel, ...]]) -> tuple[str, ...]:
+    """All the recordings' channels; or places, where they have contacts of their own and that would be mostly NaN."""
+    each = [own for recorded in layouts if (own := layout_of(recorded).own_channels(montage))]
+    spellings: dict[object, str] = {}
+    for own in each:
+        for name, channel in own.items():
+            spellings.setdefault(channel if montage == AS_RECORDED else name, name)
+    names = tuple(dict.fromkeys(spellings.values()))
+    on_the_scalp = all(channel.kind == SCALP for own in each for channel in own.values())
+    if on_the_scalp or min(map(len, each)) >= LEAST_SHARED * len(names):
+        return names
+    return places(max(len(layout_of(recorded).good_channels(montage)) for recorded in layouts))

@@ -18,6 +18,14 @@ def shortest_flat(sfreq: float) -> int:
     return max(FLAT_SAMPLES, round(FLAT_SECONDS * sfreq))
 
 
+def flat_samples_by_row(x: np.ndarray, shortest: int) -> dict[int, np.ndarray]:
+    """`flat_samples` of the rows that have any. Four samples a quarter of a run apart clear nearly every row."""
+    sparse = x[:, :: shortest // 4]
+    same = sparse[:, 1:] == sparse[:, :-1]
+    suspects = np.flatnonzero((same[:, :-2] & same[:, 1:-1] & same[:, 2:]).any(axis=1))
+    return {row: places for row in suspects.tolist() if len(places := flat_samples(x[row], shortest))}
+
+
 def flat_samples(x: np.ndarray, shortest: int) -> np.ndarray:
     """The places of the samples in runs of at least `shortest` equal ones."""
     same = x[1:] == x[:-1]
@@ -34,20 +42,17 @@ def flat_samples(x: np.ndarray, shortest: int) -> np.ndarray:
     return np.flatnonzero(np.cumsum(edges))
 
 
-def clipped_samples(x: np.ndarray, channels: Sequence[Channel]) -> list[np.ndarray]:
-    """For each row, the places of the samples at or past the limits of its channel."""
-    return [
-        _NONE
-        if channel.digital_min < least and most < channel.digital_max
-        else np.flatnonzero((row <= channel.digital_min) | (row >= channel.digital_max))
-        for row, channel, least, most in zip(x, channels, x.min(1).tolist(), x.max(1).tolist(), strict=True)
-    ]
+def clipped_samples(x: np.ndarray, channels: Sequence[Channel]) -> dict[int, np.ndarray]:
+    """For each row that has any, the places of the samples at or past the limits of its channel."""
+    extremes = zip(channels, x.min(1).tolist(), x.max(1).tolist(), strict=True)
+    return {
+        row: np.flatnonzero((x[row] <= channel.digital_min) | (x[row] >= channel.digital_max))
+        for row, (channel, least, most) in enumerate(extremes)
+        if not (channel.digital_min < least and most < channel.digital_max)
+    }
 
 
-def shares(places: list[np.ndarray], starts: np.ndarray, stops: np.ndarray) -> np.ndarray | float:
+def shares(places: list[np.ndarray], starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The share of each range of samples that is among any of the places."""
-    present = [some for some in places if len(some)]
-    if not present:
-        return 0.0
-    marked = reduce(np.union1d, present)
+    marked = reduce(np.union1d, places)
     return (marked.searchsorted(stops) - marked.searchsorted(starts)) / (stops - starts)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegflow.core.recording import Header
-from eegflow.signals.montage import native_rate
+from eegflow.signals.derivation import native_rate
 from eegflow.signals.settings import SignalSettings
 
 
@@ -33,7 +33,7 @@ class WindowPlan:
 
 
 def plan_windows(header: Header, settings: SignalSettings) -> WindowPlan:
-    sfreq = settings.sfreq or native_rate(header.channels, settings.channels)
+    sfreq = settings.sfreq or native_rate(header.channels, settings.channels, settings.montage)
     n_samples = round(settings.length * sfreq)
     runs = []
     for segment in header.segments:

@@ -6,13 +6,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from eegflow.core.errors import UsageError
 from eegflow.core.recording import Channel, Header, Segment
 from eegflow.signals.cutter import WindowCutter
 from eegflow.signals.filters import design_filter
+from eegflow.signals.quality import flat_samples_by_row
+from eegflow.signals.resample import OFFSET_FREE
 from eegflow.signals.settings import SignalSettings
 from eegflow.signals.windows import plan_windows
 
 GAIN, OFFSET = 0.25, 3.0
+
+
+@pytest.fixture(autouse=True)
+def short_blocks(monkeypatch):
+    """So that these short signals span several."""
+    monkeypatch.setattr("eegflow.signals.cutter.SAMPLES_IN_BLOCK", 8 * 256 * 40)
 
 
 def cutter_of(signals, segments=None, pairs=("C3-P3",), **changes):
@@ -46,6 +55,19 @@ def test_resampling_is_scipys(rate, target):
     expected = signal.resample_poly(x * GAIN + OFFSET, ratio.numerator, ratio.denominator, padtype="reflect")
     windows = everything(cutter_of({"C3-P3": (rate, x)}, sfreq=target))
     np.testing.assert_allclose(windows.values.ravel(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("rate", "target"), [(256, 250), (2048, 250), (200, 250), (250, 64), (173.61, 128)])
+def test_offset_free_resampling_is_scipys_divided_by_what_it_makes_of_a_constant(rate, target):
+    x = noise(round(rate * 100))
+    up, down = (Fraction(target) / Fraction(str(rate))).as_integer_ratio()
+    plain, gain = signal.resample_poly([x * GAIN + OFFSET, np.ones(len(x))], up, down, axis=1, padtype="reflect")
+    level, raised = (
+        everything(cutter_of({"C3-P3": (rate, x + offset)}, sfreq=target, resampling=OFFSET_FREE)).values.ravel()
+        for offset in (0, 30_000)
+    )
+    np.testing.assert_allclose(level, plain / gain, atol=1e-9)
+    np.testing.assert_allclose(raised - 30_000 * GAIN, level, atol=1e-9)
 
 
 @settings(max_examples=25)
@@ -143,3 +165,35 @@ def test_a_plan_has_every_window_that_fits_and_no_other(rate, n, length, step):
     plan = plan_windows(header, SignalSettings("custom", ("C3",), None, length, step))
     fits = plan.first_samples(0, plan.n_windows + 1) + plan.n_samples <= n
     assert fits[:-1].all() and not fits[-1]
+
+
+def test_a_nan_sample_costs_only_the_windows_within_reach_of_it():
+    x = noise(256 * 60).astype(np.float32)
+    header = Header((Channel("C3-P3", 256, 0.1, 0, "uV", -(2**31), 2**31),), (Segment(0.0, 60),), "float32")
+    chosen = SignalSettings("custom", ("C3-P3",), 250, 10, 10, highpass=1)
+    whole = everything(WindowCutter(header, lambda _, start, stop: x[None, start:stop], chosen)).values
+    x[256 * 29] = np.nan
+    holed = everything(WindowCutter(header, lambda _, start, stop: x[None, start:stop], chosen)).values
+    assert np.isnan(holed[2:4]).all()
+    np.testing.assert_allclose(holed[[0, 1, 4, 5]], whole[[0, 1, 4, 5]], atol=1e-9)
+
+
+@given(st.integers(8, 60), st.integers(0, 99), st.integers(-1, 1))
+def test_the_quick_look_misses_no_flat_run(shortest, start, extra):
+    x = np.arange(200.0)[None]
+    x[0, start : start + shortest + extra] = -1
+    found = flat_samples_by_row(x, shortest)
+    assert found[0].tolist() == list(range(start, start + shortest + extra)) if extra >= 0 else not found
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"highpass": 125.0}, "leaves nothing at a rate of 250 Hz"),
+        ({"step": 0.001}, "less than one sample"),
+        ({"resampling": "sinc"}, "unknown resampling 'sinc'"),
+    ],
+)
+def test_impossible_settings_are_refused(changes, message):
+    with pytest.raises(UsageError, match=message):
+        cutter_of({"C3-P3": (250, noise(2500))}, **changes)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,8 @@ from hypothesis import strategies as st
 
 from eegflow.core.errors import UsageError
 from eegflow.core.recording import Channel
-from eegflow.signals.montage import MONTAGES, Term, default_montage, derive, missing_pairs, resolve_montage
+from eegflow.signals.derivation import Term, derive
+from eegflow.signals.montage import MONTAGES, default_montage, missing_pairs, resolve_montage
 
 ELECTRODES = ["FP1", "F7", "T7", "P7", "O1", "C3", "CZ"]
 
@@ -18,6 +21,14 @@ def test_montages_have_the_published_pairs():
     assert {name: len(set(pairs)) for name, pairs in MONTAGES.items()} == {"tcp": 22, "chbmit": 22, "double-banana": 18}
     assert MONTAGES["tcp"][8:14] == ("A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2")
     assert MONTAGES["chbmit"][16:] == ("FZ-CZ", "CZ-PZ", "P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8")
+
+
+def test_files_that_differ_only_in_their_scales_share_the_work_of_a_montage():
+    usual = recorded("FP1", "F7", "T7")
+    scaled = tuple(replace(channel, gain=0.3, offset=2.0, digital_max=2047) for channel in usual)
+    assert derive(usual, ("FP1-F7",)) is derive(scaled, ("FP1-F7",))
+    for change in {"bad": True}, {"unit": "%"}, {"type": "SEEG"}, {"label": "F3"}:
+        assert derive((replace(usual[0], **change), *usual[1:]), ("FP1-F7",), "tcp") == ((),)
 
 
 def test_default_montages():
