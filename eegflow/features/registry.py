@@ -1,29 +1,20 @@
-"""Finds features by name. A user's own are kept apart from the built-in ones, so neither can replace the other."""
+"""Finds features by name."""
 
 import logging
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from eegflow.core.errors import UsageError
-
-if TYPE_CHECKING:
-    from eegflow.features.bank import Bank
-    from eegflow.features.declaration import Feature
+from eegflow.features import measures
+from eegflow.features.framework.declaration import Feature
+from eegflow.features.framework.step import built_in_features, user_features
 
 log = logging.getLogger(__name__)
 
-# Each is a module of this package that has a BANK.
-BUILT_IN_BANKS = ("zhang2018", "boonyakitanont2020", "logesparan2012", "miao2019", "molla2020")
 PLUGIN_GROUP = "eegflow.features"
-
-built_in_features: dict[str, "Feature"] = {}
-user_features: dict[str, "Feature"] = {}
-
-
-def built_in_bank(name: str) -> "Bank":
-    return import_module(f"eegflow.features.{name}").BANK
 
 
 @cache
@@ -38,16 +29,31 @@ def plugins() -> dict[str, Any]:
     return loaded
 
 
-def built_in_feature(name: str) -> "Feature":
-    for bank in BUILT_IN_BANKS:
+@cache
+def _measures() -> dict[str, str]:
+    """The source of each module under `measures`, by the module's name. Reading is far quicker than importing."""
+    folder = Path(measures.__file__).parent
+    return {
+        ".".join([measures.__name__, *file.relative_to(folder).with_suffix("").parts]): file.read_text("utf-8")
+        for file in sorted(folder.rglob("[a-z]*.py"))
+    }
+
+
+def _likeliest_first(name: str) -> list[str]:
+    sources = _measures()
+    return sorted(sources, key=lambda module: (f"def {name}(" not in sources[module], name not in sources[module]))
+
+
+def built_in_feature(name: str) -> Feature:
+    for module in () if name in built_in_features else _likeliest_first(name):
         if name not in built_in_features:
-            built_in_bank(bank)
+            import_module(module)
     if name not in built_in_features:
         raise UsageError(f"unknown feature {name!r}; `eegflow features` lists them")
     return built_in_features[name]
 
 
-def find_feature(name: str) -> "Feature":
+def find_feature(name: str) -> Feature:
     """The feature of this name: one that the user declared, else a built-in one, else a plug-in's."""
     if name in user_features and not user_features[name].installed:
         return user_features[name]
@@ -60,8 +66,9 @@ def find_feature(name: str) -> "Feature":
         return user_features[name]
 
 
-def all_features() -> list["Feature"]:
-    for bank in BUILT_IN_BANKS:
-        built_in_bank(bank)
+def all_features() -> list[Feature]:
+    for module in _measures():
+        import_module(module)
     plugins()
-    return [*built_in_features.values(), *user_features.values()]
+    # By module, so that the order does not depend on what was imported first.
+    return [*sorted(built_in_features.values(), key=lambda each: each.function.__module__), *user_features.values()]

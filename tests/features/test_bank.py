@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from eegflow.core.errors import UsageError
-from eegflow.features import Bank, Rhythm, entropy, feature, fractal, get_bank, shared
+from eegflow.features import Bank, Rhythm, feature, get_bank, shared
+from eegflow.features.measures import entropy, fractal
 from tests.features.windows import SFREQ, eeg_like
 
 ZHANG = get_bank("zhang2018")

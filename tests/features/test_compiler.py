@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import eegflow
+from eegflow.features.kernels import compiler
 
 CODE = """
 import logging; logging.basicConfig(level="INFO")
@@ -56,3 +57,12 @@ def test_an_edit_to_an_inlined_file_is_noticed_and_nothing_is_written_to_the_ins
         file.write("# edited\n")
     assert compiled(start(**homeless))
     assert set(install.rglob("*")) == before
+
+
+def test_the_cache_depends_on_every_kernel_file_that_is_imported_in_any_way(tmp_path):
+    (tmp_path / "new.py").write_text(
+        "from eegflow.features.kernels import (\n lanes,\n wavelet,\n)\nfrom eegflow.features.kernels.ranks import x"
+    )
+    found = {file.stem for file in compiler._sources(tmp_path / "new.py", set())}
+    assert {"new", "lanes", "wavelet", "ranks", "simd", "compiler"} <= found
+    assert "bispectrum" not in found

@@ -4,15 +4,26 @@ import numpy as np
 import pytest
 
 from eegflow.core.errors import UsageError
-from eegflow.features import engine, get_bank, registry
+from eegflow.features import engine, get_bank
+from eegflow.features.bank_lookup import BUILT_IN_BANKS
 from tests.features.windows import eeg_like, hard_signals
 
 SFREQ = 200
 
 
-@pytest.fixture(params=registry.BUILT_IN_BANKS)
+@pytest.fixture(params=BUILT_IN_BANKS)
 def bank(request):
     return get_bank(request.param)
+
+
+# `test_connectivity` holds the other banks to the same.
+with_columns_of_one_channel = pytest.mark.parametrize(
+    "bank", [name for name in BUILT_IN_BANKS if name not in ("connectivity", "network")], indirect=True
+)
+
+
+def of_one_channel(bank):
+    return bank.select(entry.label for entry in bank.entries if not entry.feature.across)
 
 
 @pytest.fixture
@@ -24,7 +35,9 @@ def labels_where(bank, found):
     return [label for label, column in zip(bank.labels, found.reshape(-1, len(bank)).T, strict=True) if column.any()]
 
 
+@with_columns_of_one_channel
 def test_nan_and_infinity_spoil_only_their_own_row(bank, windows):
+    bank = of_one_channel(bank)
     clean = bank.compute(windows, SFREQ)
     windows[0, 0], windows[1, 2, -1], windows[2, 6, 0], windows[2, 3, 99] = np.nan, np.nan, np.inf, -np.inf
     clean[0, 0] = clean[1, 2] = clean[2, 6] = clean[2, 3] = np.nan
@@ -48,12 +61,14 @@ def test_a_feature_that_can_be_undefined_says_when(bank, windows):
 def test_the_shortest_window_is_accepted_and_a_shorter_one_refused(bank):
     for entry in bank.entries:
         one, n = bank.select([entry.label]), entry.shortest_window()
-        assert not np.isinf(one.compute(eeg_like(np.random.default_rng(0), (1, 1, n)), SFREQ)).any()
+        assert not np.isinf(one.compute(eeg_like(np.random.default_rng(0), (1, 3, n)), SFREQ)).any()
         with pytest.raises(UsageError, match="too short"):
             one.check(n - 1, SFREQ)
 
 
+@with_columns_of_one_channel
 def test_a_value_does_not_depend_on_what_else_is_computed(bank, windows, monkeypatch):
+    bank = of_one_channel(bank)
     windows[1, 1], windows[1, 2] = 3.0, hard_signals(windows.shape[2])["slow near-sinusoid"]
     whole = bank.compute(windows, SFREQ)
     for window, channel in (0, 0), (1, 1), (1, 2), (1, 3), (2, 6):

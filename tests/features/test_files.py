@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from eegflow.core.errors import UsageError
-from eegflow.features import Bank, Rhythm, entropy, get_bank, spectral, statistical
-from tests.features.docs_table import PAGE
+from eegflow.features import Bank, Rhythm, get_bank
+from eegflow.features.measures import entropy, moments, rhythms
+from tests.docs.reference import ROOT
 
 
 def read(folder, text, name="mine.toml"):
@@ -30,9 +31,9 @@ def test_a_file_says_what_python_does(tmp_path):
         ]
     """
     requests = [
-        statistical.variance,
+        moments.variance,
         entropy.sample_entropy.on("d2", name="sampen3", order=3),
-        spectral.psi.on(Rhythm("mu", 8, 12), "alpha"),
+        rhythms.psi.on(Rhythm("mu", 8, 12), "alpha"),
     ]
     expected = Bank(
         requests, name="mine", bands=["raw", "d1", "d2", "a2"], wavelet="sym5", sfreq=None, length=4, step=4
@@ -60,7 +61,7 @@ def test_a_written_file_gives_the_same_bank(tmp_path):
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```(python|toml)\n(.*?)```", PAGE.with_name("custom-features.md").read_text("utf-8"), re.S)
+    blocks = re.findall(r"```(python|toml)\n(.*?)```", (ROOT / "docs/custom-features.md").read_text("utf-8"), re.S)
     (tmp_path / "my_features.py").write_text(blocks[0][1], "utf-8")
     names = {"windows": np.random.default_rng(0).normal(size=(2, 3, 2500))}
     for language, text in blocks:

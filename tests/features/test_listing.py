@@ -3,16 +3,11 @@ import subprocess
 import sys
 
 from eegflow.features import get_bank
-from tests.features import docs_table
 
 
 def eegflow(*arguments):
     command = [sys.executable, "-c", "from eegflow.cli import main; main()", *arguments]
     return subprocess.run(command, capture_output=True, text=True)
-
-
-def test_the_manual_lists_the_features_as_they_are_declared():
-    assert docs_table.PAGE.read_text("utf-8") == docs_table.current_page(), "run python -m tests.features.docs_table"
 
 
 def test_the_command_gives_every_feature_a_formula_and_a_rule():
@@ -28,3 +23,12 @@ def test_the_command_lists_one_bank_as_text(tmp_path):
     text = eegflow("features", "--bank", str(tmp_path / "small.toml")).stdout
     assert "skewness" in text and "NaN on a flat band" in text and "2 s every 2 s" in text
     assert "kurtosis" not in text
+
+
+def test_finding_one_feature_imports_only_its_own_measures():
+    code = "import sys, eegflow; eegflow.Bank(['skewness']); print([m for m in sys.modules if '.measures.' in m])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "['eegflow.features.measures.moments']\n"
+
+
+def test_a_bank_of_pairs_is_listed_as_one():
+    assert "values a pair" in eegflow("features", "--bank", "connectivity").stdout

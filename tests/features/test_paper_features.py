@@ -16,8 +16,9 @@ from scipy import signal, stats
 from scipy.spatial.distance import cdist, pdist
 
 from eegflow.core.errors import UsageError
-from eegflow.features import Bank, get_bank, periodogram, regularity
-from eegflow.features.scalogram import ENTROPY_FREQUENCIES, continuous_transform
+from eegflow.features import Bank, get_bank
+from eegflow.features.measures import entropy, periodogram
+from eegflow.features.measures.scalogram import ENTROPY_FREQUENCIES, continuous_transform
 
 SFREQ = 200.0
 BANKS = {"molla2020": 42, "miao2019": 49, "boonyakitanont2020": 76, "logesparan2012": 62}
@@ -36,7 +37,7 @@ def series(kind, n):
 
 
 def value(name, x, **parameters):
-    request = name if not parameters else getattr(regularity, name).on(**parameters)
+    request = name if not parameters else getattr(entropy, name).on(**parameters)
     return Bank([request]).compute(np.asarray(x, float)[None, None], SFREQ).item()
 
 
@@ -222,10 +223,10 @@ def test_a_flat_window_gives_the_declared_values():
 @pytest.mark.parametrize(
     "request_",
     [
-        regularity.approximate_entropy.on(order=0),
-        regularity.approximate_entropy.on(order=64),
-        regularity.approximate_entropy.on(tolerance=-1),
-        regularity.shannon_entropy.on(resolution=0),
+        entropy.approximate_entropy.on(order=0),
+        entropy.approximate_entropy.on(order=64),
+        entropy.approximate_entropy.on(tolerance=-1),
+        entropy.shannon_entropy.on(resolution=0),
         periodogram.renyi_entropy.on(alpha=1),
         periodogram.spectral_edge.on(share=90),
     ],

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import textwrap
+from unittest import mock
 
 import numba
 import numpy as np
@@ -18,8 +19,9 @@ X = np.random.default_rng(0).normal(size=(4, 3, 256))
 
 
 @pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "user_features", {})
+def own_registry():
+    with mock.patch.dict(registry.user_features, clear=True):
+        yield
 
 
 def in_notebook(source):

@@ -11,10 +11,14 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 from mne_features.univariate import compute_svd_fisher_info
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import stats
+from scipy.spatial import cKDTree
 
 from benchmarks.bank_windows import real_windows
 from eegflow.core.errors import UsageError
-from eegflow.features import Bank, Rhythm, entropy, feature, fractal, get_bank, spectral
+from eegflow.features import Bank, Rhythm, feature, get_bank
+from eegflow.features.measures import entropy, fractal, rhythms
 from tests.features.windows import SFREQ, disagreements, eeg_like, hard_signals
 
 ZHANG = get_bank("zhang2018")
@@ -53,6 +57,31 @@ def test_the_same_source_is_right_on_a_generic_processor():
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": os.pathsep.join(sys.path)}
     result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert result.stdout == "[]\n", result.stderr
+
+
+def test_sample_entropy_is_right_with_the_registers_of_other_processors(tmp_path):
+    # LLVM fits either width to this processor. The kernels' cache knows nothing of the swap, so it gets its own.
+    code = (
+        "from eegflow.features.kernels import simd; simd.AVX512 = not simd.AVX512; simd.REGISTER = 96 - simd.REGISTER;"
+        "from tests.features import test_values as tests; tests.test_sample_entropy_of_a_long_window(32000)"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+    result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def sample_entropy_by_tree(x, tolerance):
+    trees = (cKDTree(sliding_window_view(x, 3)[:, :length]) for length in (2, 3))
+    shorter, longer = (tree.count_neighbors(tree, tolerance * x.std(), np.inf) - tree.n for tree in trees)
+    return np.log(shorter / longer) if longer else np.nan
+
+
+@pytest.mark.parametrize("n", [32000, 33000])  # either side of what 16 bits can count
+def test_sample_entropy_of_a_long_window(n):
+    x = np.random.default_rng(0).normal(size=n)
+    for tolerance in 0.2, 5.0:  # at which nearly every pair matches
+        expected = sample_entropy_by_tree(x, tolerance)
+        assert value(entropy.sample_entropy.on(tolerance=tolerance), x) == pytest.approx(expected)
 
 
 # Lengths around the blocks of 248 templates, and few levels, so that ties abound.
@@ -167,5 +196,16 @@ def test_a_short_window_has_power_in_the_low_rhythms(hertz, rhythm):
 
 def test_a_rhythm_from_zero_holds_the_mean():
     x = 5 + np.random.default_rng(0).normal(size=250)
-    psi = spectral.psi.on(Rhythm("slow", 0, 4))
+    psi = rhythms.psi.on(Rhythm("slow", 0, 4))
     assert value(psi, x) == pytest.approx(np.abs(np.fft.rfft(x))[:4].sum())
+
+
+@pytest.mark.parametrize("n", [31, 32, 33, 512, 513, 1025, 4097, 32_800])
+def test_sample_entropy_and_gvix_are_exact_at_the_edges_of_their_blocks(n):
+    """17 rows are more than two groups. The longest needs ranks of 32 bits. The spike leaves many keys equal."""
+    x = eeg_like(np.random.default_rng(n), (17 if n < 2000 else 2, n))
+    x[1, 5] = 3e4
+    ours = Bank(["sample_entropy", "gvix"]).compute(x[None], 1)[0]
+    for row, (sample_entropy, gvix) in zip(x, ours, strict=True):
+        np.testing.assert_allclose(sample_entropy, sample_entropy_by_tree(row, 0.2), rtol=1e-7)
+        assert gvix == pytest.approx(2 * stats.lmoment(row, 2), rel=1e-7)

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 HELPER_OPTIONS: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
 INLINED_OPTIONS: dict[str, Any] = HELPER_OPTIONS | {"forceinline": True, "_nrt": False}
+KERNEL_IMPORT = re.compile(r"from eegflow\.features\.kernels([\w.]*) import (\([^)]*|.*)")
 _first_use = threading.RLock()
 
 
@@ -134,10 +135,13 @@ def cache_folder(source: Path) -> Path | None:
 
 
 def _sources(file: Path, found: set[Path]) -> set[Path]:
+    """The file, and the files of `kernels` and its packages that it imports, directly or not."""
     found.add(file)
-    for name in re.findall(r"from eegflow\.features\.kernels(?:\.| import )(\w+)", file.read_text("utf-8")):
-        if (other := Path(__file__).with_name(f"{name}.py")) not in found:
-            _sources(other, found)
+    for module, names in KERNEL_IMPORT.findall(file.read_text("utf-8")):
+        imported = Path(__file__).parent.joinpath(*module.split("."))
+        for other in [imported, *(imported / name for name in re.findall(r"\w+", names))]:
+            if (other := other.with_suffix(".py")) not in found and other.is_file():
+                _sources(other, found)
     return found
 
 

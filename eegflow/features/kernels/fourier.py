@@ -4,11 +4,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import cgutils
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
 from eegflow.features.kernels.lanes import group_of
-from eegflow.features.kernels.simd import REALS, Pointer, every, fma, instruction, log, scalars, sqrt, vectors
+from eegflow.features.kernels.simd import accumulators, every, fma, log, not_unrolled, scalars, sqrt, vectors
+
+IN_CACHE = 256  # complex vectors
 
 
 class Plan(NamedTuple):
@@ -59,11 +60,13 @@ def power_spectrum(
                 z[2 * i], z[2 * i + 1] = x[i] - mean, every(0.0)
             else:
                 z[2 * i], z[2 * i + 1] = x[2 * i] - mean, x[2 * i + 1] - mean
-        _transform(z, size, radices, root, n)
+            not_unrolled()
+        transform(z, size, radices, root, n)
         if size == n:
             for k in range(powers.shape[1]):
                 a = z + 2 * place[k]
                 power[k] = fma(a[0], a[0], a[1] * a[1])
+                not_unrolled()
         else:  # part the transforms of the even and the odd samples, and join them
             for k in range(size // 2 + 1):
                 a, b, cosine, sine = z + 2 * place[k], z + 2 * place[size - k], root[2 * k], root[2 * k + 1]
@@ -71,6 +74,7 @@ def power_spectrum(
                 re, im = fma(odd_re, cosine, odd_im * sine), fma(odd_im, cosine, odd_re * -sine)
                 power[k] = _square(even_re + re, even_im + im) * 0.25
                 power[size - k] = _square(even_re - re, even_im - im) * 0.25
+                not_unrolled()
 
 
 @inlined
@@ -78,33 +82,34 @@ def _square(re: Any, im: Any) -> Any:
     return fma(re, re, im * im)
 
 
-@instruction(Pointer(REALS))
-def _registers(context: Any, builder: Any, signature: Any) -> Any:
-    """Room for a small butterfly, which LLVM keeps in registers once it has unrolled the loops."""
-    return cgutils.alloca_once(builder, context.get_value_type(REALS), size=8)
-
-
 @inlined
-def _transform(z: Any, size: int, radices: np.ndarray, root: Any, n: int) -> None:
-    span = size
+def transform(z: Any, size: int, radices: np.ndarray, root: Any, n: int) -> None:
+    """Transform `size` pairs of (real, imaginary) in place, leaving the bins in the order of the plan's `places`."""
+    part = size
     for stage in range(len(radices)):
-        radix = scalars(radices)[stage]
-        stride, turn, unit = span // radix, n // span, n // radix
-        for block in range(size // span):
-            for j in range(stride):
-                at = z + 2 * (block * span + j)
-                if radix == 2:
-                    other = at + 2 * stride
-                    re, im = at[0] - other[0], at[1] - other[1]
-                    at[0], at[1] = at[0] + other[0], at[1] + other[1]
-                    _put_turned(other, re, im, root + 2 * j * turn)
-                elif radix == 3:
-                    _odd_butterfly(at, stride, 3, root, unit, j * turn, _registers())
-                elif radix == 5:
-                    _odd_butterfly(at, stride, 5, root, unit, j * turn, _registers())
-                else:
-                    _odd_butterfly(at, stride, radix, root, unit, j * turn, z + 2 * size)
-        span = stride
+        part = part // scalars(radices)[stage] if part > IN_CACHE else part
+        not_unrolled()
+    for first in range(0, size, part):  # depth first, so that a part is finished while it is in the first cache
+        span = size
+        for stage in range(len(radices)):
+            radix = scalars(radices)[stage]
+            stride, turn, unit = span // radix, n // span, n // radix
+            for block in range(first, first + part if first % span == 0 else first, span):
+                for j in range(stride):
+                    at = z + 2 * (block + j)
+                    if radix == 2:
+                        other = at + 2 * stride
+                        re, im = at[0] - other[0], at[1] - other[1]
+                        at[0], at[1] = at[0] + other[0], at[1] + other[1]
+                        _put_turned(other, re, im, root + 2 * j * turn)
+                    elif radix == 3:
+                        _odd_butterfly(at, stride, 3, root, unit, j * turn, accumulators())
+                    elif radix == 5:
+                        _odd_butterfly(at, stride, 5, root, unit, j * turn, accumulators())
+                    else:
+                        _odd_butterfly(at, stride, radix, root, unit, j * turn, z + 2 * size)
+                    not_unrolled()
+            span = stride
 
 
 @inlined
@@ -141,6 +146,7 @@ def sum_of_roots(powers: np.ndarray, start: int, stop: int, results: np.ndarray)
         power, total = group_of(powers, group), every(0.0)
         for k in range(start, stop):
             total += sqrt(power[k])
+            not_unrolled()
         vectors(results)[group] = total
 
 
@@ -153,7 +159,11 @@ def entropy_of_weights(weights: np.ndarray, start: int, last_counts: float, resu
         total = weight[last] * last_counts + 1e-300
         for k in range(start, last):
             total += weight[k]
+            not_unrolled()
+        inverse = 1.0 / total
         for k in range(start, last + 1):
-            share = (weight[k] if k < last else weight[k] * last_counts) / total
+            share = weight[k] if k < last else weight[k] * last_counts
+            share = share / total if last < 64 else share * inverse  # among a few, a share may be exactly 1
             entropy -= share * log(share)  # `log` is finite at 0
+            not_unrolled()
         vectors(results)[group] = entropy * 1.4426950408889634

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
 
 from eegflow.features.kernels.compiler import inlined, lane_kernel
-from eegflow.features.kernels.simd import LANES, REALS, instruction, read, scalars, vectors
+from eegflow.features.kernels.shuffles import woven
+from eegflow.features.kernels.simd import LANES, REALS, instruction, not_unrolled, read, scalars, vectors, write
 
 
 @instruction(REALS)
@@ -20,6 +22,16 @@ def _column(context: Any, builder: Any, signature: Any, origin: Any, offsets: An
     for index in map(ir.IntType(32), range(LANES)):
         vector = builder.insert_element(vector, read(builder, origin, builder.extract_element(offsets, index)), index)
     return vector
+
+
+@instruction(types.none)
+def _put_square(context: Any, builder: Any, signature: Any, target: Any, origin: Any, offsets: Any) -> None:
+    """Eight samples of eight rows."""
+    indices = list(map(ir.IntType(32), range(LANES)))
+    starts = [builder.gep(origin, [builder.extract_element(offsets, index)]) for index in indices]
+    rows = [read(builder, builder.bitcast(start, target.type), indices[0]) for start in starts]
+    for index, vector in zip(indices, woven(builder, rows), strict=True):
+        write(builder, target, index, vector)
 
 
 @inlined
@@ -35,7 +47,12 @@ def put(results: np.ndarray, value: int, group: int, vector: Any) -> None:
 @lane_kernel
 def interleave(origin: np.ndarray, offsets: np.ndarray, lanes: np.ndarray) -> None:
     """Each lane takes the row that starts at its offset from `origin`."""
+    n = lanes.shape[1]
     for group in range(lanes.shape[0]):
         x, starts = group_of(lanes, group), vectors(offsets)[group]
-        for i in range(lanes.shape[1]):
+        for i in range(0, n - LANES + 1, LANES):
+            _put_square(x + i, scalars(origin) + i, starts)
+            not_unrolled()
+        for i in range(n - n % LANES, n):
             x[i] = _column(scalars(origin) + i, starts)
+            not_unrolled()

@@ -15,6 +15,7 @@ from eegflow.features.kernels.simd import (
     lane,
     maximum,
     minimum,
+    not_unrolled,
     scalars,
     sqrt,
     vectors,
@@ -45,6 +46,7 @@ def survey(origin: np.ndarray, offsets: np.ndarray, n: int, results: np.ndarray)
         for i in range(n - n % (2 * LANES), n):
             total, square = total + x[i], square + x[i] * x[i]
             lowest, highest = min(lowest, x[i]), max(highest, x[i])
+            not_unrolled()
         mean = min(max(total / n, lowest), highest) if np.isfinite(total) else np.nan  # exact on a flat row
         out[MEAN * n_rows], out[RMS * n_rows] = mean, np.sqrt(square / n)
         out[LOWEST * n_rows], out[HIGHEST * n_rows] = lowest, highest
@@ -64,6 +66,7 @@ def measure_spreads(origin: np.ndarray, offsets: np.ndarray, n: int, means: np.n
             size, square = size + lane(sizes, i), square + lane(squares, i)
         for i in range(n - n % LANES, n):
             size, square = size + abs(x[i]), square + (x[i] - mean) * (x[i] - mean)
+            not_unrolled()
         scalars(results)[row], scalars(results)[len(offsets) + row] = size / n, square / n
 
 
@@ -74,8 +77,9 @@ def _central_moments(x: Any, n: int, mean: Any) -> tuple[Any, Any, Any]:
         deviation = x[i] - mean
         square = deviation * deviation
         second += square
-        third = fma(square, deviation, third)
-        fourth = fma(square, square, fourth)
+        third += square * deviation  # a fused sum would wait longer for its last step
+        fourth += square * square
+        not_unrolled()
     return second / n, third / n, fourth / n
 
 
@@ -91,6 +95,7 @@ def measure_moments(lanes: np.ndarray, results: np.ndarray) -> None:
             total += sample - first  # so that a flat row has exactly its value as its mean, and no variance
             size += absolute(sample)
             lowest, highest = minimum(lowest, sample), maximum(highest, sample)
+            not_unrolled()
         mean = first + total / n
         variance, third, fourth = _central_moments(x, n, mean)
         put(results, MEAN, group, mean)
@@ -124,6 +129,7 @@ def measure_differences(lanes: np.ndarray, results: np.ndarray) -> None:
             length += sqrt(fma(step, step, 1.0))
             reach = maximum(reach, fma(away, away, i * i))
             before = step
+            not_unrolled()
         put(results, MEAN_STEP, group, size / (n - 1))
         put(results, STEP_VARIANCE, group, steps / (n - 1))
         put(results, BEND_VARIANCE, group, bends / (n - 2))

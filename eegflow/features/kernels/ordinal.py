@@ -1,10 +1,10 @@
-"""Counts of ordinal patterns. In a tie the earlier sample is the smaller."""
+"""Counts of sign changes, and of ordinal patterns, in which the earlier sample of a tie is the smaller."""
 
 import numpy as np
 
-from eegflow.features.kernels.compiler import lane_kernel
+from eegflow.features.kernels.compiler import kernel, lane_kernel
 from eegflow.features.kernels.lanes import group_of, put
-from eegflow.features.kernels.simd import LANES, every, fma, lane, scalars, where
+from eegflow.features.kernels.simd import LANES, every, fma, lane, not_unrolled, scalars, where
 
 
 @lane_kernel
@@ -19,6 +19,7 @@ def count_triples(lanes: np.ndarray, delay: int, counts: np.ndarray) -> None:
             first, second, overall = where(a > b, 1.0, 0.0), where(b > c, 1.0, 0.0), where(a > c, 1.0, 0.0)  # falls
             firsts, seconds, overalls = firsts + first, seconds + second, overalls + overall
             both, first_and_overall = fma(first, second, both), fma(first, overall, first_and_overall)
+            not_unrolled()
         put(counts, group, 0, both)
         put(counts, group, 1, first_and_overall - both)
         put(counts, group, 2, firsts - first_and_overall)
@@ -40,3 +41,17 @@ def count_patterns(lanes: np.ndarray, order: int, delay: int, counts: np.ndarray
                     code += where(x[a * delay] > x[b * delay], 1.0, 0.0)
             for row in range(LANES):
                 tally[int(lane(code, row)) * LANES + row] += 1.0
+
+
+@kernel
+def sign_changes(x: np.ndarray) -> np.ndarray:
+    """For each row. A zero keeps the sign before it."""
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        changes = last = 0
+        for value in x[row]:
+            sign = int(value > 0) - int(value < 0)
+            changes += sign * last < 0
+            last = sign if sign else last
+        out[row] = changes
+    return out

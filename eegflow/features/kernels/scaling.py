@@ -8,25 +8,30 @@ from eegflow.features.kernels.compiler import inlined, lane_kernel
 from eegflow.features.kernels.lanes import group_of, put
 from eegflow.features.kernels.simd import (
     absolute,
+    accumulators,
     any_lane,
     every,
     fma,
     log,
     maximum,
     minimum,
+    not_unrolled,
     scalars,
     sqrt,
+    unknown,
     vectors,
     where,
 )
 
 # Prefix sums give a residual as the difference of large sums. Below this share of them, too few digits are left.
 TRUSTED_SHARE = 1e-9
+IN_CACHE = 256  # vectors
+LAGS = 10  # in one pass over the samples
 
 
 @lane_kernel
-def log_slope(scales: np.ndarray, measures: np.ndarray, results: np.ndarray) -> None:
-    """The slope of log measure on log scale, and how many measures were above zero and so went into it."""
+def log_slope(scales: np.ndarray, measures: np.ndarray, needed: int, results: np.ndarray) -> None:
+    """The slope of log measure on log scale, over the measures above zero. NaN if fewer than `needed` are."""
     for group in range(measures.shape[1]):
         count = su = sv = suu = suv = every(0.0)
         for k in range(len(scales)):
@@ -34,51 +39,78 @@ def log_slope(scales: np.ndarray, measures: np.ndarray, results: np.ndarray) -> 
             used = where(measure > 0.0, 1.0, 0.0)
             u, v = used * log(scalars(scales)[k]), where(measure > 0.0, log(measure) + measure * 0.0, 0.0)
             count, su, sv, suu, suv = count + used, su + u, sv + v, suu + u * u, suv + u * v
-        put(results, 0, group, (count * suv - su * sv) / (count * suu - su * su))
-        put(results, 1, group, count)
+            not_unrolled()
+        put(results, 0, group, where(count < needed, np.nan, (count * suv - su * sv) / (count * suu - su * su)))
 
 
 @lane_kernel
-def curve_lengths(lanes: np.ndarray, results: np.ndarray) -> None:
-    """Higuchi's mean curve length at the lags 1, 2, ..., without the factor that all lags share."""
-    n = lanes.shape[1]
-    for group in range(lanes.shape[0]):
-        for lag in range(1, results.shape[0] + 1):
-            total = every(0.0)
+def curve_lengths(lanes: np.ndarray, scratch: np.ndarray, results: np.ndarray) -> None:
+    """Higuchi's mean curve length at the lags 1, 2, ..., without the factor that all lags share.
+
+    Each step is weighted by the curve that it is part of. `scratch` holds 2 n vectors.
+    """
+    n, n_lags, weights, totals = lanes.shape[1], results.shape[0], scalars(scratch), accumulators()
+    for first in range(1, n_lags + 1, LAGS):
+        for k in range(LAGS):
+            lag = min(first + k, n_lags)
             for start in range(lag):
-                x, steps = group_of(lanes, group) + start, (n - 1 - start) // lag
-                length, last = every(0.0), x[0]
-                for _ in range(steps >> 1):
-                    middle, end = x[lag], x[2 * lag]
-                    length += absolute(middle - last) + absolute(end - middle)
-                    x, last = x + 2 * lag, end
-                if steps & 1:
-                    length += absolute(x[lag] - last)
-                total += length / steps
-            put(results, lag - 1, group, total / (lag * lag * lag))
+                weight = 1.0 / ((n - 1 - start) // lag)
+                for i in range(start, n, lag):
+                    weights[i * LAGS + k] = weight
+                    not_unrolled()
+                not_unrolled()
+            not_unrolled()
+        whole = max(n - (first + LAGS - 1), 0) & -4  # so many samples have a partner at every lag
+        for group in range(lanes.shape[0]):
+            x = group_of(lanes, group)
+            for k in range(LAGS):
+                totals[k] = 0.0
+            for i in range(0, whole, 4):  # four at a time, which share most of their reads
+                at, weight_at = x + i, weights + i * LAGS
+                for j in range(4):
+                    for k in range(LAGS):
+                        totals[k] = fma(absolute((at + first)[j + k] - at[j]), weight_at[j * LAGS + k], totals[k])
+                not_unrolled()
+            for k in range(LAGS):
+                if first + k <= n_lags:
+                    put(results, first + k - 1, group, totals[k])
+            for lag in range(first, min(first + LAGS, n_lags + 1)):
+                total = group_of(results, lag - 1)[group]
+                for i in range(whole, n - lag):
+                    total = fma(absolute(x[i + lag] - x[i]), weights[i * LAGS + lag - first], total)
+                    not_unrolled()
+                put(results, lag - 1, group, total / (1.0 * lag * lag * lag))
 
 
 @lane_kernel
 def rescaled_ranges(lanes: np.ndarray, scratch: np.ndarray, results: np.ndarray) -> None:
-    """The mean R/S of the blocks that vary, for blocks of 8, 16, ... samples. `scratch` holds n / 4 vectors."""
-    n = lanes.shape[1]
-    means, squares = vectors(scratch), vectors(scratch) + n // 8
+    """The mean R/S of the blocks that vary, for blocks of 8, 16, ... samples. `scratch` holds n / 2 + 64 vectors."""
+    n, n_levels = lanes.shape[1], results.shape[0]
+    totals, counts, one = vectors(scratch), vectors(scratch) + 32, every(unknown(1))
     for group in range(lanes.shape[0]):
-        for level in range(results.shape[0]):
-            size = 8 << level
-            total = count = every(0.0)
-            for block in range(n // size):
-                x = group_of(lanes, group) + block * size
-                if level == 0:
-                    mean, square = _spread_of_eight(x)
-                else:  # from the two halves, which loses no digits and keeps a flat block's spread at exactly 0
-                    gap = means[2 * block + 1] - means[2 * block]
-                    mean = fma(gap, 0.5, means[2 * block])
-                    square = fma(gap * gap, size * 0.25, squares[2 * block] + squares[2 * block + 1])
-                means[block], squares[block] = mean, square
-                total += where(square > 0.0, _range_of_walk(x, size, mean) / sqrt(square), 0.0)
-                count += where(square > 0.0, 1.0, 0.0)
-            put(results, level, group, total * sqrt(size) / count)
+        for level in range(n_levels):
+            totals[level] = counts[level] = 0.0
+            not_unrolled()
+        for start in range(0, n, IN_CACHE):  # all the blocks that end in this stretch, while it is in the first cache
+            halves = spreads = vectors(scratch) + 64  # each block's mean and sum of squares, level after level
+            for level in range(n_levels):
+                size, total, count = 8 << level, totals[level], counts[level]
+                for block in range(start >> (level + 3), min(start + IN_CACHE, n) >> (level + 3)):
+                    x = group_of(lanes, group) + block * size
+                    if level == 0:
+                        mean, square = _spread_of_eight(x)
+                    else:  # from the two halves, which loses no digits and keeps a flat block's spread at exactly 0
+                        both = halves + 4 * block
+                        gap = both[2] - both[0]
+                        mean, square = fma(gap, 0.5, both[0]), fma(gap * gap, size * 0.25, both[1] + both[3])
+                    spreads[2 * block], spreads[2 * block + 1] = mean, square
+                    total += where(square > 0.0, _range_of_walk(x, size, mean, one) / sqrt(square), 0.0)
+                    count += where(square > 0.0, 1.0, 0.0)
+                totals[level], counts[level] = total, count
+                halves, spreads = spreads, spreads + 2 * (n >> (level + 3))
+        for level in range(n_levels):
+            put(results, level, group, totals[level] * sqrt(8 << level) / counts[level])
+            not_unrolled()
 
 
 @inlined
@@ -92,13 +124,17 @@ def _spread_of_eight(x: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _range_of_walk(x: Any, size: int, mean: Any) -> Any:
+def _range_of_walk(x: Any, size: int, mean: Any, one: Any) -> Any:
+    """It adds by fused multiplies with 1, since the ports that add are busy with the extremes."""
     walk = lowest = highest = every(0.0)
+    less = mean * -1.0
     for _ in range(size >> 3):
-        for i in range(8):
-            walk += x[i] - mean
-            lowest, highest = minimum(lowest, walk), maximum(highest, walk)
+        for pair in range(4):  # two steps at a time, so that each sum waits only half as often
+            first, second = fma(x[2 * pair], one, less), fma(x[2 * pair + 1], one, less)
+            between, walk = fma(first, one, walk), walk + fma(first, one, second)
+            lowest, highest = minimum(lowest, minimum(between, walk)), maximum(highest, maximum(between, walk))
         x = x + 8
+        not_unrolled()
     return highest - lowest
 
 
@@ -121,7 +157,7 @@ def fluctuations(
             walk += x[i] - mean
             single += walk
             double += single
-            square = fma(walk, walk, square)
+            square += walk * walk
             sums[2 * i + 2], sums[2 * i + 3] = single, double
             if i >= tail:
                 squares[i + 1] = square
@@ -142,8 +178,9 @@ def _trend_squares(sums: Any, boxes: int, size: int) -> Any:
         end = sums + 2 * size
         level = end[0] - sums[0]
         slope = fma(sums[0], -1.0 * size, fma(level, -0.5 * (size + 1), end[1] - sums[1]))
-        levels, slopes = fma(level, level, levels), fma(slope, slope, slopes)
+        levels, slopes = levels + level * level, slopes + slope * slope  # a fused sum would wait longer
         sums = end
+        not_unrolled()
     return levels / size + slopes / (size * (size * size - 1.0) / 12)
 
 
@@ -158,6 +195,7 @@ def _residual_squares(x: Any, boxes: int, size: int) -> Any:
             level += walk
             slope = fma(walk, i - 0.5 * (size - 1), slope)
             square = fma(walk, walk, square)
+            not_unrolled()
         residual += square - level * level / size - slope * slope / (size * (size * size - 1.0) / 12)
         x = x + size
     return residual

@@ -12,9 +12,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+AVX512 = "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+REGISTER = 64 if AVX512 else 32  # bytes
 
 
 class Vector(types.Type):
@@ -42,8 +45,6 @@ class _PointerModel(models.PrimitiveModel):
 
 
 REALS = Vector(types.float64, LANES)
-BITS = Vector(types.uint64, 4)
-MASK = Vector(types.boolean, LANES)
 
 
 def instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -89,13 +90,22 @@ def _as(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
         return value
     if not isinstance(wanted, Vector):
         return context.cast(builder, value, given, wanted)
-    empty = context.get_value_type(wanted)(None)
-    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), wanted.count)(None))
+    return broadcast(builder, context.cast(builder, value, given, wanted.dtype), context.get_value_type(wanted))
 
 
-def _reals(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    return [_as(context, builder, value, kind, REALS) for kind, value in zip(kinds, values, strict=True)]
+def broadcast(builder: Any, value: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, kind(None), ir.VectorType(ir.IntType(32), kind.count)(None))
+
+
+def _vector_among(*kinds: Any) -> Vector:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), REALS)
+
+
+def _alike(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """The values, with each number as a vector like the others."""
+    wanted = _vector_among(*kinds)
+    return [_as(context, builder, value, kind, wanted) for kind, value in zip(kinds, values, strict=True)]
 
 
 # Pointers
@@ -114,8 +124,16 @@ def _pointer_to(name: str, element: Callable[[Any], Any]) -> Any:
 # Each takes a C-contiguous array or another pointer.
 scalars = _pointer_to("scalars", lambda dtype: dtype)
 vectors = _pointer_to("vectors", lambda dtype: Vector(dtype, LANES))
-bitsets = _pointer_to("bitsets", lambda _: BITS)
-words = _pointer_to("words", lambda _: types.uint64)
+registers = _pointer_to("registers", lambda dtype: Vector(dtype, 8 * REGISTER // dtype.bitwidth))
+words = _pointer_to("words", lambda _: types.int64)
+doubles = _pointer_to("doubles", lambda _: types.float64)
+twins = _pointer_to("twins", lambda dtype: Vector(dtype, 2 * LANES))  # two groups side by side
+
+
+@instruction(Pointer(REALS))
+def accumulators(context: Any, builder: Any, signature: Any) -> Any:
+    """Room for sixteen vectors, which LLVM keeps in registers once it has unrolled the loops over them."""
+    return cgutils.alloca_once(builder, context.get_value_type(REALS), size=16)
 
 
 @type_callable(operator.getitem)
@@ -148,15 +166,16 @@ def _advance(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 # Operators, between vectors or a vector and a number
 
 
-def _operator(symbols: list[Any], emit: Callable[..., Any], result: Any = None) -> None:
+def _operator(symbols: list[Any], of_reals: Any, of_integers: Any, compares: bool = False) -> None:
     def typer(left: Any, right: Any) -> Any:
         if isinstance(left, Pointer) and operator.add in symbols:
             return left
-        return next((result or kind for kind in (left, right) if isinstance(kind, Vector)), None)
+        kind = next((kind for kind in (left, right) if isinstance(kind, Vector)), None)
+        return Vector(types.boolean, kind.count) if kind and compares else kind
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = next(kind for kind in signature.args if isinstance(kind, Vector))
-        return emit(builder, *(_as(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True)))
+        emit = of_reals if _vector_among(*signature.args).dtype == types.float64 else of_integers
+        return emit(builder, *_alike(context, builder, signature.args, values))
 
     for symbol in symbols:
         type_callable(symbol)(lambda context: typer)
@@ -164,28 +183,35 @@ def _operator(symbols: list[Any], emit: Callable[..., Any], result: Any = None) 
             lower_builtin(symbol, *kinds)(lower)
 
 
-_operator([operator.add, operator.iadd], lambda b, x, y: (b.add if x.type.count == BITS.count else b.fadd)(x, y))
-_operator([operator.sub, operator.isub], ir.IRBuilder.fsub)
-_operator([operator.mul, operator.imul], ir.IRBuilder.fmul)
-_operator([operator.truediv], ir.IRBuilder.fdiv)
-_operator([operator.and_], ir.IRBuilder.and_)
-_operator([operator.or_, operator.ior], ir.IRBuilder.or_)
-_operator([operator.xor], ir.IRBuilder.xor)
-_operator([operator.lshift], ir.IRBuilder.shl)
-_operator([operator.rshift], ir.IRBuilder.lshr)
-_operator([operator.lt], lambda builder, x, y: builder.fcmp_ordered("<", x, y), MASK)
-_operator([operator.gt], lambda builder, x, y: builder.fcmp_ordered(">", x, y), MASK)
+def less(builder: Any, x: Any, y: Any) -> Any:
+    """Integers compare as signed ones, which every processor can do."""
+    return (builder.fcmp_ordered if isinstance(x.type.element, ir.DoubleType) else builder.icmp_signed)("<", x, y)
 
 
-# Functions of real vectors. A number serves for any argument.
+def _greater(builder: Any, x: Any, y: Any) -> Any:
+    return less(builder, y, x)
+
+
+_operator([operator.add, operator.iadd], ir.IRBuilder.fadd, ir.IRBuilder.add)
+_operator([operator.sub, operator.isub], ir.IRBuilder.fsub, ir.IRBuilder.sub)
+_operator([operator.mul, operator.imul], ir.IRBuilder.fmul, ir.IRBuilder.mul)
+_operator([operator.truediv], ir.IRBuilder.fdiv, ir.IRBuilder.sdiv)
+_operator([operator.and_], ir.IRBuilder.and_, ir.IRBuilder.and_)
+_operator([operator.or_, operator.ior], ir.IRBuilder.or_, ir.IRBuilder.or_)
+_operator([operator.xor], ir.IRBuilder.xor, ir.IRBuilder.xor)
+_operator([operator.lt], less, less, compares=True)
+_operator([operator.gt], _greater, _greater, compares=True)
+
+
+# Functions of vectors. A number serves for any argument; among numbers alone it becomes eight reals.
 
 
 def _function(name: str, emit: Callable[..., Any]) -> Any:
     def converted(context: Any, builder: Any, signature: Any, *values: Any) -> Any:
-        return emit(builder, *_reals(context, builder, signature.args, values))
+        return emit(builder, *_alike(context, builder, signature.args, values))
 
     converted.__name__ = name
-    return instruction(REALS)(converted)
+    return instruction(_vector_among)(converted)
 
 
 def _log(builder: Any, x: Any) -> Any:
@@ -204,23 +230,48 @@ def _log(builder: Any, x: Any) -> Any:
 
 
 every = _function("every", lambda builder, x: x)
+like = _function("like", lambda builder, vector, x: x)  # the number x in every lane of such a vector
 absolute = _function("absolute", lambda builder, x: call_llvm(builder, "fabs", x))
 sqrt = _function("sqrt", lambda builder, x: call_llvm(builder, "sqrt", x))
 copysign = _function("copysign", lambda builder, x, y: call_llvm(builder, "copysign", x, y))
 fma = _function("fma", lambda builder, x, y, z: call_llvm(builder, "fmuladd", x, y, z))  # x * y + z
-minimum = _function("minimum", lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
-maximum = _function("maximum", lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+minimum = _function("minimum", lambda builder, x, y: builder.select(less(builder, x, y), x, y))
+maximum = _function("maximum", lambda builder, x, y: builder.select(less(builder, y, x), x, y))
 log = _function("log", _log)
 
 
-@instruction(REALS)
+@instruction(lambda mask, *values: Vector(_vector_among(*values).dtype, mask.count))
 def where(context: Any, builder: Any, signature: Any, mask: Any, *values: Any) -> Any:
-    return builder.select(mask, *_reals(context, builder, signature.args[1:], values))
+    pairs = zip(values, signature.args[1:], strict=True)
+    return builder.select(mask, *(_as(context, builder, *pair, signature.return_type) for pair in pairs))
+
+
+def _empty_assembly(builder: Any, result: Any, constraints: str, *values: Any) -> Any:
+    code = ir.InlineAsm(ir.FunctionType(result, [value.type for value in values]), "", constraints)
+    return builder.call(code, values, attrs=("readnone", "nounwind"))
+
+
+@instruction(lambda number: number)
+def unknown(context: Any, builder: Any, signature: Any, number: Any) -> Any:
+    """A whole number, hidden from LLVM, which would else rewrite the arithmetic with it into something slower."""
+    return _empty_assembly(builder, number.type, "=r,0", number)
+
+
+@instruction(types.none)
+def not_unrolled(context: Any, builder: Any, signature: Any) -> None:
+    """End a loop's body with this, where copies of it would only cost time to compile, and branches to mispredict."""
+    _empty_assembly(builder, ir.VoidType(), "")
+
+
+@instruction(types.int64)
+def width_of(context: Any, builder: Any, signature: Any, pointer: Any) -> Any:
+    """The lanes of the vectors that it points at, as a constant."""
+    return ir.IntType(64)(signature.args[0].dtype.count)
 
 
 @instruction(types.boolean)
 def any_lane(context: Any, builder: Any, signature: Any, mask: Any) -> Any:
-    bits = ir.IntType(LANES)
+    bits = ir.IntType(mask.type.count)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 

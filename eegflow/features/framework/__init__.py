@@ -1,0 +1,1 @@
+"""What features are declared with and computed on."""

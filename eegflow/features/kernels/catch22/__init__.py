@@ -1,0 +1,1 @@
+"""Kernels of the features of catch22."""

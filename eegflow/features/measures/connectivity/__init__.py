@@ -1,0 +1,1 @@
+"""How the channels of a window are coupled."""
