@@ -33,7 +33,7 @@ def closed(schema):
 def test_the_resource_fits_the_operators_schema_and_holds_only_the_secrets_name(monkeypatch):
     import jsonschema
 
-    from eegflow.steps.kubernetes import cluster_spec
+    from eegflow.cluster.kubernetes import cluster_spec
 
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "hunter2")
     spec = cluster_spec(Cluster.parse(TABLE))["spec"]

@@ -2,10 +2,10 @@ import os
 
 import pytest
 
+from eegflow.cluster.connect import connect
+from eegflow.cluster.worker_checks import ClusterError
 from eegflow.core.errors import UsageError
 from eegflow.options.cluster import ClusterOptions
-from eegflow.steps.admission import ClusterError
-from eegflow.steps.cluster import connect
 
 SLURM = {"kind": "slurm", "interface": "lo", "workers": 8}
 
@@ -48,7 +48,7 @@ def test_flags_win_over_the_table(given, kind, workers):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr("eegflow.steps.cluster.find_spec", lambda _: None)
+    monkeypatch.setattr("eegflow.cluster.connect.find_spec", lambda _: None)
     with pytest.raises(UsageError, match=r"\[slurm\]"), connect(ClusterOptions.parse({"cluster": SLURM})):
         pass
 

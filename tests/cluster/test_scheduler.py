@@ -17,14 +17,16 @@ from distributed import Client, LocalCluster, Security, get_worker
 from s3fs import S3FileSystem
 
 import eegflow
+from eegflow.cluster import worker_checks
+from eegflow.cluster.connect import connect
+from eegflow.cluster.local import SHORT_LOGS
+from eegflow.cluster.send import submit
+from eegflow.cluster.tasks import finished
+from eegflow.cluster.worker_checks import ClusterError, WorkerRequirements, check_cluster
 from eegflow.core.errors import UsageError
 from eegflow.features import Bank, feature
 from eegflow.options.cluster import ClusterOptions
-from eegflow.steps import admission
-from eegflow.steps.admission import ClusterError, Needs, check_cluster
-from eegflow.steps.cluster import connect, submit
-from eegflow.steps.tasks import finished
-from tests.clusters.nodes import DASK, QUIET_WORKER, eventually
+from tests.cluster.nodes import DASK, QUIET_WORKER, eventually
 from tests.small_corpus import BANK, PAIRS, all_files, assert_same_cube, write_small_corpus
 
 CHECKOUT = Path(__file__).parents[2]
@@ -72,7 +74,9 @@ def open_site(folder):
     files = {f"tls_{role}_{part}": keys[f"tls_{part}"] for role in ("client", "scheduler") for part in ("cert", "key")}
     security = Security(require_encryption=True, tls_ca_file=keys["tls_ca"], **files)
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, host="127.0.0.1", security=security, scheduler_kwargs=quiet) as cluster:
+    with dask.config.set(dict.fromkeys(SHORT_LOGS, 1000)):  # Dask's default, even while a cluster of ours is open
+        cluster = LocalCluster(n_workers=0, host="127.0.0.1", security=security, scheduler_kwargs=quiet)
+    with cluster:
         site = Site(folder, cluster, keys)
         try:
             yield site
@@ -99,6 +103,7 @@ def empty_site(tmp_path_factory):
 def test_tls_and_s3_give_the_local_cube_and_no_credential_is_written_down(site, s3, cluster, tmp_path, caplog):
     caplog.set_level(logging.DEBUG, "eegflow")
     caplog.set_level(logging.INFO, "distributed")
+    caplog.handler.filters.clear()
     source, workspace = f"{s3}/{uuid.uuid4().hex}/chbmit", f"{s3}/{uuid.uuid4().hex}"
     S3FileSystem().put(str(write_small_corpus(tmp_path / "chbmit")), source, recursive=True)
     eegflow.ingest(source, workspace, cluster=site.table)
@@ -119,7 +124,7 @@ def test_tls_and_s3_give_the_local_cube_and_no_credential_is_written_down(site, 
 
 
 def test_a_client_without_the_right_keys_is_refused(empty_site, tmp_path, monkeypatch):
-    monkeypatch.setattr("eegflow.steps.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("eegflow.cluster.connect.CONNECT_SECONDS", 1)
     address, keys = empty_site.table["address"], write_keys(tmp_path)
     (tmp_path / "text.pem").write_text("not a key")
     for table, error, message in [
@@ -153,7 +158,7 @@ def test_the_worker_with_another_version_is_named(site, tmp_path):
         site.run_on("second", set_version, eegflow.__version__)
     assert re.fullmatch(rf"worker second \(tls://[\d.:]+\) has eegflow 0.0.1, not {eegflow.__version__}", said)
     with pytest.raises(ClusterError, match=r"the Dask scheduler has eegflow \S+ not 9\.9"):
-        check_cluster(site.client, Needs("9.9"))
+        check_cluster(site.client, WorkerRequirements("9.9"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, for a path that differs from process to process")
@@ -232,7 +237,7 @@ def lose_the_store(tally, times):
 
 
 def test_a_task_outlasts_a_short_loss_of_the_store_and_a_long_one_names_the_worker(site, tmp_path):
-    site.client.run(lambda: setattr(admission, "SECONDS_BEFORE_RETRIES", (0, 0)))
+    site.client.run(lambda: setattr(worker_checks, "SECONDS_BEFORE_RETRIES", (0, 0)))
     with connect(ClusterOptions.parse({"cluster": site.table})) as client:
         assert submit(client, lose_the_store, tmp_path / "short", 2).result() == "done"
         with pytest.raises(ClusterError, match=r"worker (first|second) \S+ cannot reach s3://bucket/work: no route"):

@@ -1,0 +1,1 @@
+"""Dask clusters: starting one, checking its workers, and giving them work."""
