@@ -1,7 +1,13 @@
 """scikit-learn estimators that take NumPy and Dask arrays alike."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eegflow.learn.backward import BackwardElimination
+    from eegflow.learn.linear import LinearSVM, LogisticRegression
+    from eegflow.learn.rfe import RFE
+    from eegflow.learn.variance import VarianceFilter
 
 # Loaded on first use, so that a worker which needs one module does not import the rest.
 _HOMES = {
@@ -12,7 +18,7 @@ _HOMES = {
     "LogisticRegression": "linear",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = ["RFE", "BackwardElimination", "LinearSVM", "LogisticRegression", "VarianceFilter"]
 
 
 def __getattr__(name: str) -> Any:

@@ -14,12 +14,12 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from eegflow.core.errors import UsageError
 from eegflow.learn.folds import inner_folds, stratified_sample
-from eegflow.learn.hinge import HingeSolver
 from eegflow.learn.inputs import Selector, class_labels, fit_input, gathered
-from eegflow.learn.leave_out import margins_without_each
 from eegflow.learn.linear import LinearSVM, bias_of, own_version, problems_of
 from eegflow.learn.rfe import feature_count, one_blas_thread
-from eegflow.learn.view import View
+from eegflow.learn.solvers.drop_one_feature import margins_without_each
+from eegflow.learn.solvers.hinge import HingeSolver
+from eegflow.learn.streaming.view import View
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, StratifiedKFold
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 
 from eegflow.core.errors import EegflowError
 
@@ -18,9 +18,14 @@ class Fold:
     train: np.ndarray
     test: np.ndarray
 
+    def among(self, rows: np.ndarray, prefix: str = "") -> "Fold":
+        """A fold of places among `rows`, as those rows."""
+        return Fold(prefix + self.name, rows[self.train], rows[self.test])
+
 
 def has_both_classes(labels: np.ndarray) -> bool:
-    return 0 < int(np.count_nonzero(labels)) < len(labels)
+    """Or any two values."""
+    return bool((labels != labels[:1]).any())
 
 
 def _numbered(splits: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[Fold]:
@@ -41,6 +46,26 @@ def grouped_folds(groups: np.ndarray, labels: np.ndarray, n_folds: int = 5, seed
     return _numbered((np.flatnonzero(dealt != k), np.flatnonzero(dealt == k)) for k in range(n_folds))
 
 
+def balanced_folds(groups: np.ndarray, labels: np.ndarray, n_folds: int = 5, seed: int = 0) -> list[Fold]:
+    """Each group in one fold, so that the folds' labels are alike.
+
+    Otherwise what a test side has most of is what its training side lacks, and pooled scores fall below chance.
+    """
+    names, codes = np.unique(np.asarray(groups).astype(str), return_inverse=True)
+    n_folds, random = min(n_folds, len(names)), np.random.default_rng(seed)
+    if labels.dtype.kind == "f":
+        typical = np.bincount(codes, labels) / np.bincount(codes)
+    else:  # the rarest class that a group has
+        classes, places, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        typical = np.full(len(names), len(classes))
+        np.minimum.at(typical, codes, np.argsort(np.argsort(counts, kind="stable"))[places])
+    turns = np.arange(len(names)) % n_folds
+    if labels.dtype.kind == "f":  # or the first fold would always get the lowest of a round
+        turns = random.permuted(np.tile(np.arange(n_folds), (len(names), 1)), axis=1).ravel()[: len(names)]
+    dealt = turns[np.argsort(np.lexsort((random.random(len(names)), typical)))][codes]
+    return _numbered((np.flatnonzero(dealt != k), np.flatnonzero(dealt == k)) for k in range(n_folds))
+
+
 def stratified_folds(labels: np.ndarray, n_folds: int = 10, seed: int = 0) -> list[Fold]:
     """Rows dealt at random, whoever they come from, as most papers do."""
     rarest = int(np.unique(labels, return_counts=True)[1].min())
@@ -51,13 +76,19 @@ def stratified_folds(labels: np.ndarray, n_folds: int = 10, seed: int = 0) -> li
 
 def inner_folds(labels: np.ndarray, groups: np.ndarray | None, n_folds: int) -> list[Fold]:
     """Folds inside a training side: by group where each can train on both classes, else runs of adjacent rows."""
+    classes = np.unique(labels)
     if groups is not None and len(np.unique(groups)) > 1:
-        positive = labels == np.unique(labels)[-1]
-        folds = grouped_folds(groups, positive, n_folds)
-        if all(has_both_classes(positive[fold.train]) for fold in folds):
+        two = len(classes) <= 2
+        folds = (
+            grouped_folds(groups, labels == classes[-1], n_folds) if two else balanced_folds(groups, labels, n_folds)
+        )
+        if all(has_both_classes(labels[fold.train]) for fold in folds):
             return folds
-    rarest = int(np.unique(labels, return_counts=True)[1].min())
-    return [] if rarest < 2 else _numbered(StratifiedKFold(min(n_folds, rarest)).split(labels, labels))
+    if labels.dtype.kind == "f" and len(classes) > 2:
+        return _numbered(KFold(min(n_folds, len(labels))).split(labels))
+    places = classes.searchsorted(labels)  # a number may have only two values here
+    rarest = int(np.bincount(places).min())
+    return [] if rarest < 2 else _numbered(StratifiedKFold(min(n_folds, rarest)).split(places, places))
 
 
 def forward_folds(times: np.ndarray, labels: np.ndarray, length: float, n_folds: int = 5) -> list[Fold]:

@@ -9,7 +9,7 @@ from sklearn.utils import assert_all_finite, get_tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
-from eegflow.learn.view import View
+from eegflow.learn.streaming.view import View
 
 Matrix = np.ndarray | View
 
@@ -34,7 +34,7 @@ def fit_input(estimator: BaseEstimator, x: Any, *, allow_missing: bool = False) 
     if not is_lazy(x):
         return validate_data(estimator, x, dtype=[np.float64, np.float32], ensure_all_finite=not allow_missing)
     if is_dask(x):
-        from eegflow.learn.stream import Stream
+        from eegflow.learn.streaming.stream import Stream
 
         if np.isnan(x.shape).any():
             x = x[...].copy().compute_chunk_sizes()

@@ -1,6 +1,7 @@
 """The loops that touch every value of a block. A value that is not finite counts as missing."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -59,3 +60,9 @@ def take_standardised(
         for j in range(len(columns)):  # apart from the gather, so that it is vectorised
             value = (target[j] - center[j]) * gain[j]
             target[j] = value if abs(value) < np.inf else 0.0
+
+
+@partial(compiled, fastmath={"contract", "reassoc"})
+def add_scaled(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+    for i in range(len(total)):
+        total[i] += factor * values[i]

@@ -12,13 +12,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import LinearSVC
 from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.validation import _check_sample_weight, validate_data
+from sklearn.utils.validation import check_array, check_non_negative, validate_data
 
-from eegflow.learn.hinge import HingeSolver
 from eegflow.learn.inputs import Matrix, class_labels, fit_input, fitted_input, gathered_if_wide, is_dask, unwrapped
-from eegflow.learn.newton import Loss, NewtonSolver, logistic, squared_hinge
-from eegflow.learn.online import OnlineSolver
-from eegflow.learn.view import View
+from eegflow.learn.solvers.hinge import HingeSolver
+from eegflow.learn.solvers.newton import Loss, NewtonSolver, logistic, squared_hinge
+from eegflow.learn.solvers.online import OnlineSolver
+from eegflow.learn.streaming.view import View
 
 Solver = HingeSolver | NewtonSolver
 
@@ -152,7 +152,7 @@ def problems_of(
             raise ValueError(f"{name} must be a positive number, not {value!r}")
     if is_dask(sample_weight := unwrapped(sample_weight)):
         sample_weight = sample_weight.compute()
-    weight = _check_sample_weight(sample_weight, np.empty((len(y), 0)), dtype=float, ensure_non_negative=True)
+    weight = _sample_weights(sample_weight, len(y))
     if len(np.unique(y[weight > 0]) if classes is None else classes) < 2:
         raise ValueError("at least two classes are needed, but the weighted samples hold only one class")
     model.classes_ = classes = np.unique(y) if classes is None else classes
@@ -199,3 +199,15 @@ def own_version(estimator: Any) -> Any:
         if (given["penalty"], given["loss"], given["multi_class"]) == ("l2", "squared_hinge", "ovr"):
             return LinearSVM(**{key: given[key] for key in ("C", "class_weight", "fit_intercept", "intercept_scaling")})
     return estimator
+
+
+def _sample_weights(given: Any, n_samples: int) -> np.ndarray:
+    if given is None or isinstance(given, Real):
+        given = np.full(n_samples, 1 if given is None else given)
+    weight = check_array(given, ensure_2d=False, dtype=float, order="C", input_name="sample_weight")
+    if weight.shape != (n_samples,):
+        raise ValueError(f"sample_weight has the shape {weight.shape}, not ({n_samples},)")
+    check_non_negative(weight, "`sample_weight`")
+    if not weight.any():
+        raise ValueError("every sample's weight is zero")
+    return weight

@@ -7,14 +7,15 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.base import MetaEstimatorMixin, clone, is_regressor
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from threadpoolctl import ThreadpoolController
 
 from eegflow.learn.inputs import Matrix, Selector, class_labels, fit_input, gathered_if_wide
 from eegflow.learn.linear import LinearModel, own_version, solve, solvers_of
-from eegflow.learn.view import View
+from eegflow.learn.solvers.hinge import HingeSolver
+from eegflow.learn.streaming.view import View
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -41,7 +42,7 @@ class RFE(MetaEstimatorMixin, Selector):
     """Fit, remove the features with the smallest weights, and repeat: scikit-learn's `RFE`, with its results.
 
     `estimator` defaults to `LinearSVM()`. That, `LogisticRegression` and a squared-hinge `LinearSVC` are updated from
-    step to step; any other classifier with `coef_` or `feature_importances_` is fitted afresh, on NumPy input only.
+    step to step; any other estimator with `coef_` or `feature_importances_` is fitted afresh, on NumPy input only.
     `step` is a number of features, or a share of the number at the start.
 
     `ranking_` is 1 for the selected features and the same for those that left together. `order_` lists every feature,
@@ -57,7 +58,7 @@ class RFE(MetaEstimatorMixin, Selector):
         estimator = clone(own_version(self.estimator))
         updated = isinstance(estimator, LinearModel)
         x = fit_input(self, X, allow_missing=get_tags(self).input_tags.allow_nan)
-        y = class_labels(self, x, y)
+        y = y if is_regressor(estimator) else class_labels(self, x, y)
         n_features = x.shape[1]
         wanted = 0.5 if self.n_features_to_select is None else self.n_features_to_select
         n_kept = feature_count("n_features_to_select", wanted, n_features)
@@ -69,13 +70,17 @@ class RFE(MetaEstimatorMixin, Selector):
             fits = (_Updated if updated else _Refitted)(estimator, x, y, sample_weight)
             weakest_first = np.argsort(fits.importances(), kind="stable")
             while len(remaining) > n_kept:
-                leaving = weakest_first[: min(step, len(remaining) - n_kept)]
-                removed.append(remaining[leaving])
+                if step == 1 and len(leaving := fits.drop_weakest(len(remaining) - n_kept)):
+                    removed += list(remaining[leaving, None])
+                else:
+                    leaving = weakest_first[: min(step, len(remaining) - n_kept)]
+                    removed.append(remaining[leaving])
+                    fits.drop(leaving)
                 remaining = np.delete(remaining, leaving)
-                fits.drop(leaving)
                 weakest_first = np.argsort(fits.importances(), kind="stable")
         self.estimator_ = estimator
-        self.classes_ = estimator.classes_
+        if not is_regressor(estimator):
+            self.classes_ = estimator.classes_
         self.n_features_ = n_kept
         self.order_ = np.concatenate([*removed, remaining[weakest_first]])[::-1]
         self.ranking_ = np.ones(n_features, int)
@@ -110,6 +115,7 @@ class RFE(MetaEstimatorMixin, Selector):
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(own_version(self.estimator))
         tags.estimator_type, tags.classifier_tags = inner.estimator_type, inner.classifier_tags
+        tags.regressor_tags = inner.regressor_tags
         if tags.classifier_tags is not None:
             tags.classifier_tags.poor_score = True  # by default half of the features go, however few they are
             tags.classifier_tags.multi_label = False
@@ -132,6 +138,10 @@ class _Updated:
         for solver in self._solvers:
             solver.drop(features)
 
+    def drop_weakest(self, count: int) -> np.ndarray:
+        first, *others = self._solvers
+        return first.drop_weakest(count) if isinstance(first, HingeSolver) and not others else np.empty(0, int)
+
 
 class _Refitted:
     def __init__(self, estimator: Any, x: Matrix, y: np.ndarray, sample_weight: Any) -> None:
@@ -151,3 +161,6 @@ class _Refitted:
 
     def drop(self, features: np.ndarray) -> None:
         self._x = np.delete(self._x, features, axis=1)
+
+    def drop_weakest(self, count: int) -> np.ndarray:
+        return np.empty(0, int)

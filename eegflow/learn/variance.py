@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from eegflow.learn.inputs import Matrix, Selector, fit_input, fitted_input, is_dask
-from eegflow.learn.moments import Moments
-from eegflow.learn.view import View
+from eegflow.learn.streaming.moments import Moments
+from eegflow.learn.streaming.view import View
 
 
 def moments_of(x: Matrix) -> Moments:

@@ -9,8 +9,8 @@ from sklearn.naive_bayes import GaussianNB
 
 from eegflow.learn import BackwardElimination, LinearSVM
 from eegflow.learn.backward import WeakestFirstElimination
-from eegflow.learn.leave_out import margins_without_each
 from eegflow.learn.linear import problems_of
+from eegflow.learn.solvers.drop_one_feature import margins_without_each
 from tests.learn.problems import converged_svc, problem
 
 

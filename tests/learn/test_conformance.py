@@ -88,7 +88,8 @@ def test_partial_fit_solves_a_first_block_and_survives_one_of_a_single_class(mod
 def test_kernels_need_no_folder_to_cache_in():
     script = (
         "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
-        "from eegflow.learn import VarianceFilter, information, leave_out\n"
+        "from eegflow.learn import VarianceFilter\n"
+        "import eegflow.learn.ranking.information, eegflow.learn.solvers.drop_one_feature\n"
         "assert VarianceFilter(50).fit([[0.0, 1], [5, 2]]).support_.tolist() == [True, False]"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -15,9 +15,9 @@ from sklearn.preprocessing import minmax_scale
 from sklearn.utils.estimator_checks import check_estimator
 
 import eegflow
-from eegflow.learn.densities import BayesRule
-from eegflow.learn.filters import CFS, MRMR, BayesErrorRanking, GraphEigenRanking
-from eegflow.learn.information import discretise, mutual_information
+from eegflow.learn.ranking.densities import BayesRule
+from eegflow.learn.ranking.information import discretise, mutual_information
+from eegflow.learn.ranking.selectors import CFS, MRMR, BayesErrorRanking, GraphEigenRanking
 
 FILTERS = [MRMR, CFS, GraphEigenRanking, BayesErrorRanking]
 

@@ -7,7 +7,8 @@ from sklearn import linear_model
 from sklearn.datasets import load_iris
 from sklearn.exceptions import ConvergenceWarning
 
-from eegflow.learn import LinearSVM, LogisticRegression, newton
+from eegflow.learn import LinearSVM, LogisticRegression
+from eegflow.learn.solvers import newton
 from tests.learn.problems import converged_svc, problem
 
 PARAMETERS = st.fixed_dictionaries(
@@ -31,9 +32,10 @@ def assert_same_model(found, expected, tolerance=1e-5):
 def test_coefficients_are_scikit_learns_on_numpy_and_dask(n_rows, n_features, parameters, weighted, seed):
     x, y = problem(n_rows, n_features, seed)
     weight = np.arange(n_rows) % 4 * 0.7 if weighted else None
-    peer = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-12, **parameters)
-    for ours, theirs in (LinearSVM, converged_svc(**parameters)), (LogisticRegression, peer):
-        theirs.fit(x, y, weight)
+    but_c = {name: value for name, value in parameters.items() if name != "C"}  # which scikit-learn is retiring
+    peer = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-12, **but_c)
+    peer.fit(x, y, parameters["C"] * (weight if weighted else np.ones(n_rows)))
+    for ours, theirs in (LinearSVM, converged_svc(**parameters).fit(x, y, weight)), (LogisticRegression, peer):
         for features in x, da.from_array(x, chunks=(30, 20)):
             assert_same_model(ours(**parameters).fit(features, y, weight), theirs, 1e-4)
 

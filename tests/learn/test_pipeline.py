@@ -6,14 +6,14 @@ import pytest
 from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import GridSearchCV
 
-from eegflow.learn.classifiers import CLASSIFIERS, seizure_scores
 from eegflow.learn.folds import Fold, grouped_folds
-from eegflow.learn.metrics import window_metrics
-from eegflow.learn.pipeline import fit_fold, make_pipeline
-from eegflow.learn.recipe import Recipe
-from eegflow.learn.selectors import SELECTORS
-from eegflow.learn.stream import Stream
-from eegflow.learn.view import View
+from eegflow.learn.pipeline.classifiers import CLASSIFIERS, seizure_scores
+from eegflow.learn.pipeline.fit import fit_fold, make_pipeline
+from eegflow.learn.pipeline.recipe import Recipe
+from eegflow.learn.pipeline.selectors import SELECTORS
+from eegflow.learn.streaming.stream import Stream
+from eegflow.learn.streaming.view import View
+from eegflow.scoring.windows import window_metrics
 from tests.learn.problems import problem
 
 FOLD = Fold("1", np.arange(200), np.arange(200, 300))

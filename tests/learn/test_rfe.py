@@ -9,6 +9,7 @@ from sklearn.datasets import load_iris
 from sklearn.tree import DecisionTreeClassifier
 
 from eegflow.learn import RFE, LinearSVM, LogisticRegression
+from eegflow.learn.solvers import hinge, tableau
 from tests.learn.problems import converged_svc, problem
 
 
@@ -37,6 +38,21 @@ def test_numpy_and_dask_agree(shape, model):
     expected, found = (RFE(model, n_features_to_select=3, step=2).fit(features, y) for features in (x, lazy))
     assert found.order_.tolist() == expected.order_.tolist()
     assert found.transform(lazy).compute() == pytest.approx(expected.transform(x))
+
+
+@pytest.mark.parametrize(("shape", "c"), [((60, 260), 1), ((200, 150), 1), ((90, 200), 0.005)])
+@pytest.mark.parametrize("residual", [tableau.MOST_RESIDUAL, 0], ids=["swept", "handed back"])
+def test_a_long_elimination_is_that_of_fresh_fits(monkeypatch, shape, c, residual):
+    x, y = problem(*shape)
+    x[:, [7, 30]] = 0
+    model, found = LinearSVM(C=c, class_weight="balanced"), []
+    monkeypatch.setattr(tableau, "MOST_RESIDUAL", residual)
+    monkeypatch.setattr(
+        hinge, "weakest_in_turn", lambda *given: found.append(tableau.weakest_in_turn(*given)) or found[0]
+    )
+    rfe = RFE(model, n_features_to_select=1).fit(x, y)
+    assert len(found[0][0]) >= 100 if residual else not len(found[0][0])
+    assert rfe.ranking_.tolist() == feature_selection.RFE(model, n_features_to_select=1).fit(x, y).ranking_.tolist()
 
 
 def test_hundreds_of_updates_do_not_drift():

@@ -1,15 +1,17 @@
 import tempfile
 import threading
+import weakref
 from collections import Counter
 
 import dask.array as da
 import numpy as np
 import pytest
 
-from eegflow.learn import RFE, block_cache
-from eegflow.learn.lockstep import in_lockstep
-from eegflow.learn.stream import Stream
-from eegflow.learn.view import View
+from eegflow.learn import RFE
+from eegflow.learn.streaming import block_cache
+from eegflow.learn.streaming.shared_passes import in_lockstep
+from eegflow.learn.streaming.stream import Stream
+from eegflow.learn.streaming.view import View
 from tests.learn.problems import problem
 
 X = np.arange(120 * 12, dtype=np.float32).reshape(120, 3, 4)
@@ -46,6 +48,7 @@ def test_a_view_gives_its_rows_and_columns_in_order():
 )
 def test_blocks_are_kept_only_where_they_fit(cache, memory, disk, reads, monkeypatch):
     monkeypatch.setattr(block_cache, "MEMORY_SHARE", 100 * memory)
+    monkeypatch.setattr(block_cache, "BYTES_BEFORE_THE_DISK", 0)
     monkeypatch.setattr(block_cache, "FREE_DISK_BYTES", 0 if disk else np.inf)
     monkeypatch.setattr(block_cache, "_is_memory", lambda folder: False)
     store = Store()
@@ -54,6 +57,19 @@ def test_blocks_are_kept_only_where_they_fit(cache, memory, disk, reads, monkeyp
         assert view.take_columns(columns).map(np.asarray).tolist() == X.reshape(120, -1)[:, columns].tolist()
     assert set(store.reads.values()) == {reads}
     assert view.map(np.asarray).tolist() == X.reshape(120, -1).tolist()  # columns that were let go are read again
+
+
+def test_with_a_scratch_disk_a_worker_holds_no_more_of_a_large_cube_than_of_a_small_one(monkeypatch):
+    monkeypatch.setattr(block_cache, "BYTES_BEFORE_THE_DISK", 2 * X.nbytes)
+    monkeypatch.setattr(block_cache, "FREE_DISK_BYTES", 0)
+    monkeypatch.setattr(block_cache, "_is_memory", lambda folder: False)
+    cache, columns, given = block_cache.BlockCache(), np.arange(12), []
+    for key in range(20):
+        block = X.reshape(120, -1) + key
+        cache.put(key, columns, block)
+        given.append(weakref.ref(block))
+    assert sum(block() is not None for block in given[:-1]) == 2
+    assert all((cache.get(key, columns)[1] == X.reshape(120, -1) + key).all() for key in range(20))
 
 
 def test_a_scratch_folder_that_cannot_be_written_costs_only_time(monkeypatch, tmp_path):

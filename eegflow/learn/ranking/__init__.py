@@ -1,0 +1,1 @@
+"""Selectors that rank features by a measure."""

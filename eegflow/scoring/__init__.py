@@ -1,0 +1,1 @@
+"""Scores of windows and of events, and the result that holds them."""

@@ -1,0 +1,1 @@
+"""Statistics with the person as the unit, on plain arrays."""
