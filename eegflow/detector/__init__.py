@@ -1,0 +1,1 @@
+"""The seizure detector, on plain arrays."""
