@@ -8,11 +8,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from eegflow.core.errors import UsageError
-from eegflow.corpora.simulate import write_corpus
+from eegflow.core.paths import PathLike
+from eegflow.corpora.simulation.write import write_corpus
 from eegflow.corpora.tusz import SIMULATED_MARKER
 from eegflow.store.catalog import read_catalog
 from eegflow.store.folder import LocalFolder
-from eegflow.store.workspace import Location, Workspace
+from eegflow.store.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ SOURCE = "simulated"
 
 
 @contextmanager
-def demo_corpus(workspace: Location) -> Iterator[Path]:
+def demo_corpus(workspace: PathLike) -> Iterator[Path]:
     """Yield the corpus's folder. It is kept in the workspace, to look at and for the next run, if that is on disk."""
     space = Workspace.open_or_create(workspace)
     with ExitStack() as stack:

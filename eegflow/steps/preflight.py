@@ -7,7 +7,7 @@ from eegflow.options.job import DemoOptions, JobOptions
 
 
 def check_source(source: str | os.PathLike[str], settings: JobOptions) -> None:
-    scan(source, settings.corpus, settings.annotations)
+    scan(source, settings.corpus, settings.annotations, channels=settings.channels)
 
 
 def has_recordings(source: str | os.PathLike[str], settings: JobOptions) -> bool:
@@ -22,7 +22,7 @@ def has_recordings(source: str | os.PathLike[str], settings: JobOptions) -> bool
 def check_names(settings: DemoOptions) -> None:
     """Refuse an unknown bank, selector or classifier."""
     from eegflow.features import get_bank  # slow to import, and a wrong path need not wait for it
-    from eegflow.steps.evaluate import check_choices
+    from eegflow.steps.evaluate.plan import check_choices
 
     check_choices(settings)
     if settings.bank is not None:

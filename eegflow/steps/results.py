@@ -1,52 +1,96 @@
-"""An evaluation as files in a workspace."""
+"""Results that are saved in a workspace, each with the people and recordings that went into it."""
 
+import io
 import json
-import logging
-from typing import Any
+import uuid
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 
-import xarray as xr
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from eegflow.core.errors import EegflowError
-from eegflow.features import Bank
-from eegflow.learn.evaluation import SELECTION_SUFFIX, Evaluation
-from eegflow.report.evaluation import evaluation_report
-from eegflow.signals.montage import CUSTOM
-from eegflow.steps.protocols import subjects_of
+from eegflow.core.errors import DamagedStoreError, EegflowError
+from eegflow.store.catalog import Catalog, read_catalog, tombstone
+from eegflow.store.folder import Folder
 from eegflow.store.workspace import Workspace
 
-log = logging.getLogger(__name__)
+SUBJECTS = "subjects.json"
+RECORDINGS = "recordings.json"
 
 
-def save_evaluation(workspace: Any, cube: xr.Dataset, result: Evaluation) -> None:
-    """Write the result's files to a new folder, and list them in `result.saved`."""
-    rows = result.windows["row"].to_numpy()
-    windows = result.windows.assign(**{name: cube[name].to_numpy()[rows] for name in ("recording", "onset")})
-    files = {"windows.parquet": windows.to_parquet(index=False)}
-    if selection := result.selection:
+def save_result(
+    workspace: Workspace, name: str, files: Mapping[str, bytes], subjects: Iterable[str], recordings: Iterable[str] = ()
+) -> str:
+    """Keep files in a new folder, and return its location. Removing one of `subjects`, by any later name, removes it.
+
+    A recording's id stands for a person who is unknown. `recordings` are those that were used, which the catalog may
+    have lost or given to someone else since.
+    """
+    catalog, people, used = read_catalog(workspace), set(map(str, subjects)), set(map(str, recordings))
+    own = [r for r in catalog.recordings.values() if r.subject in people or r.id in people or r.id in used]
+    unknown = (people | used) - {r.subject for r in own} - {r.id for r in own}
+    if _any_removed(catalog, unknown):
+        raise EegflowError(
+            "a person or a recording in this result has been removed from the workspace meanwhile, so it is not saved"
+        )
+    folder = workspace.results / f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{name}-{uuid.uuid4().hex[:4]}"
+    folder.create(SUBJECTS, json.dumps(sorted(people)).encode())
+    folder.create(RECORDINGS, json.dumps({r.id: r.fingerprint for r in own} | dict.fromkeys(unknown, "")).encode())
+    for filename, content in files.items():
+        folder.create(filename, content)
+    return folder.url
+
+
+def result_names(workspace: Workspace) -> list[str]:
+    """Without what a user or a file manager has put among them."""
+    return [name for name in workspace.results.names() if _is_result(workspace.results / name)]
+
+
+def results_to_purge(catalog: Catalog) -> list[str]:
+    """The results that hold something that was removed; after a new removal, also those that may."""
+    if not (catalog.tombstones or catalog.unpurged):
+        return []
+    recordings = catalog.recordings.values()
+    present = {key for r in recordings for key in (r.id, r.fingerprint, r.subject)} - {""}
+    doomed = []
+    for name in catalog.workspace.results.names():
         try:
-            files["selection.toml"] = _bank_for_selection(cube).select_cells(selection).to_toml().encode()
-        except EegflowError as error:  # as when a user's feature is not installed here; the scores still stand
-            result.notes.append(f"The selection was not saved as a bank: {error}")
-    try:
-        files["report.html"] = evaluation_report(result, cube).encode()
-    except Exception as error:  # the scores may have taken hours, and no fault in drawing them may lose them
-        log.debug("the report failed", exc_info=True)
-        result.notes.append(f"The report was not written: {type(error).__name__}: {error}")
-    files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
-    try:
-        folder = Workspace.open(workspace).save_result("evaluate", files, set(subjects_of(cube)))
-    except (OSError, EegflowError):
-        for line in ["the result cannot be saved, so here it is:", *result.summary().splitlines()]:
-            log.warning("%s", line)
-        raise
-    result.saved = {name: f"{folder}/{name}" for name in files}
+            people, members = members_of(catalog.workspace.results / name)
+        except DamagedStoreError:
+            people, members = [], {"": ""}  # a recording that cannot be traced
+        if (
+            catalog.unpurged & {*people, *members}
+            or _any_removed(catalog, {*people, *members, *members.values()} - present)
+            or (catalog.unpurged and any(present.isdisjoint(member) for member in members.items()))
+        ):
+            doomed.append(name)
+    return doomed
 
 
-def _bank_for_selection(cube: xr.Dataset) -> Bank:
-    """The cube's bank, with the cube's signal settings as its defaults: the selection holds only for those."""
-    saved, settings = json.loads(cube.attrs["bank"]), json.loads(cube.attrs["settings"])
-    defaults = {key: settings[key] for key in saved["defaults"]}
-    if settings["montage"] == CUSTOM:
-        defaults["montage"] = ",".join(settings["channels"])
-    name = saved["name"].removesuffix(SELECTION_SUFFIX) + SELECTION_SUFFIX
-    return Bank.from_dict(saved | {"name": name, "defaults": defaults})
+def members_of(folder: Folder) -> tuple[list[str], dict[str, str]]:
+    """A result's people, and its recordings with their fingerprints. Both are empty for a folder that is not ours."""
+    names = folder.names_if_folder()
+    if SUBJECTS not in names and RECORDINGS not in names:
+        return [], {}
+    try:
+        people = [str(person) for person in json.loads(folder.read(SUBJECTS))]
+        if RECORDINGS in names:
+            members = json.loads(folder.read(RECORDINGS))
+            if not (isinstance(members, dict) and all(isinstance(content, str) for content in members.values())):
+                raise ValueError
+            return people, members
+        if "windows.parquet" in names:  # format 1 lists people only, but an evaluation names each window's recording
+            table = pq.read_table(io.BytesIO(folder.read("windows.parquet")), columns=["recording"], use_threads=False)
+            return people, dict.fromkeys(table["recording"].unique().to_pylist(), "")
+        return people, dict.fromkeys(people, "")
+    except (FileNotFoundError, ValueError, TypeError, KeyError, pa.ArrowException):
+        raise DamagedStoreError(f"{folder.url}: its list of who is in it is damaged") from None
+
+
+def _is_result(folder: Folder) -> bool:
+    return SUBJECTS in (names := folder.names_if_folder()) or RECORDINGS in names
+
+
+def _any_removed(catalog: Catalog, names: Iterable[str]) -> bool:
+    kinds = "subject", "recording", "content"
+    return any(tombstone(kind, name) in catalog.tombstones for name in names for kind in kinds)

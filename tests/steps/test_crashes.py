@@ -13,9 +13,10 @@ import xarray as xr
 import eegflow
 from eegflow.core.errors import UsageError
 from eegflow.features import Bank, feature
-from eegflow.steps import fill, rows
-from eegflow.steps.remove import remove
-from eegflow.steps.verify import verify
+from eegflow.steps.extract import append as fill
+from eegflow.steps.extract import worker as rows
+from eegflow.steps.upkeep.remove import remove
+from eegflow.steps.upkeep.verify import verify
 from eegflow.store import generation
 from eegflow.store.cube import Cube
 from eegflow.store.folder import ConflictError
@@ -88,11 +89,11 @@ def test_a_stale_workers_late_write_changes_no_committed_row(corpus, location, m
     eegflow.extract(location, bank=BANK, subjects="chb01")
     tasks, submit = [], fill._submit
 
-    def cut_off(client, packed, order, *rest):
-        tasks.append((packed, order))
+    def cut_off(client, job, order, *rest):
+        tasks.append((job, order))
         if len(tasks) == 3:
             raise ConnectionError
-        return submit(client, packed, order, *rest)
+        return submit(client, job, order, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(ConnectionError):
         patch.setattr(fill, "_submit", cut_off)
@@ -101,11 +102,11 @@ def test_a_stale_workers_late_write_changes_no_committed_row(corpus, location, m
     cube = eegflow.extract(location, bank=BANK).compute()
     committed = all_files(location)
 
-    for packed, order in tasks:
-        rows.fill_chunks(packed, order)
+    for job, order in tasks:
+        rows.fill_chunks(pickle.loads(pickle.dumps(job)), order)
     rubbish = np.zeros((8, 3, 2), np.float32)
     for chunk in range(12):  # even one that aims at committed rows
-        pickle.loads(tasks[0][0]).target.write_chunk(chunk, {"features": rubbish})
+        pickle.loads(pickle.dumps(tasks[0][0])).target.write_chunk(chunk, {"features": rubbish})
     with pytest.raises(ConflictError):
         stale.commit([], 0)  # and so for the abandoned run's client
     assert all_files(location).items() >= committed.items()

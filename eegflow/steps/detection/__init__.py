@@ -1,0 +1,1 @@
+"""Training the seizure detector, running it and scoring its events."""

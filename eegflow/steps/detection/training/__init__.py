@@ -1,0 +1,1 @@
+"""Fits a detector to a cube, in bounded memory."""

@@ -1,0 +1,1 @@
+"""From stored signals to a cube."""

@@ -1,0 +1,1 @@
+"""Describing, checking, repairing and tidying a workspace."""
