@@ -1,14 +1,14 @@
 """The recordings behind a cube, and what was left out on the way to it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from eegflow.signals.montage import missing_pairs
+from eegflow.core.cube_attributes import CubeAttributes
+from eegflow.signals.montage import CUSTOM, missing_pairs
 from eegflow.store.catalog import Catalog, Recording
 
 
@@ -39,19 +39,24 @@ def corpus_facts(catalog: Catalog, cube: xr.Dataset) -> CorpusFacts:
     for recording in recordings.values():
         by_source[recording.source].append(recording)
     channels = tuple(cube["channel"].to_numpy().tolist())
-    missing = Counter(pair for r in recordings.values() for pair in missing_pairs(r.header.channels, channels))
-    absent = [(r.id, _why_absent(r, cube.attrs["length"])) for r in catalog.recordings.values() if r.id not in held]
+    signal = CubeAttributes.of(cube).signal or {"channels": channels, "montage": CUSTOM}
+    shown = {end for channel in channels for end in channel.split("~")}  # the cube may be a part, or of pairs
+    wanted = tuple(name for name in signal["channels"] if name in shown)
+    layouts = [recording.header.channels for recording in recordings.values()]
+    missing = Counter(pair for recorded in layouts for pair in missing_pairs(recorded, wanted, signal["montage"]))
+    length = CubeAttributes.of(cube).length
+    absent = [(r.id, _why_absent(r, length)) for r in catalog.recordings.values() if r.id not in held]
     notes = [(name, note) for name in by_source for note in catalog.sources[name].notes]
     return CorpusFacts(
         recordings,
-        [_tally(name, members, catalog.sources[name].notes) for name, members in by_source.items()],
+        [_tally(name, members, catalog.sources[name].simulated) for name, members in by_source.items()],
         [*catalog.skipped.items(), *absent],
-        {pair: missing[pair] for pair in channels if pair in missing},
+        {pair: missing[pair] for pair in (*wanted, *missing) if pair in missing},
         notes + _recording_notes(list(recordings.values())),
     )
 
 
-def _tally(source: str, recordings: list[Recording], notes: Sequence[str]) -> Tally:
+def _tally(source: str, recordings: list[Recording], simulated: bool) -> Tally:
     seizures = [seizure for recording in recordings for seizure in recording.seizures or ()]
     return Tally(
         source,
@@ -61,7 +66,7 @@ def _tally(source: str, recordings: list[Recording], notes: Sequence[str]) -> Ta
         sum(segment.duration for recording in recordings for segment in recording.header.segments),
         len(seizures),
         sum(seizure.duration for seizure in seizures),
-        any(note.endswith("are simulated") for note in notes),
+        simulated,
     )
 
 

@@ -1,6 +1,5 @@
 """Plots of a cube. Each reads only what it shows, draws on `ax` or on a new figure, and returns the axes."""
 
-import json
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from eegflow.core.cube_attributes import CubeAttributes
 from eegflow.core.errors import UsageError
 from eegflow.report.figures import BLUE, GREY, INK, ORANGE
 from eegflow.report.scalp import draw_scalp, has_positions
@@ -23,6 +23,7 @@ from eegflow.store.workspace import Workspace
 
 SEIZURE_SHARE = 0.5
 BINS = 50
+LONGEST_TITLE = 48
 
 
 def over_time(
@@ -32,31 +33,34 @@ def over_time(
 
     Without `channel`, the median over the channels and their range. `recording` is an id or its end; a cube that
     holds only one needs none.
+
+    >>> eegflow.plot.over_time(cube, "rms.raw", "chb01_03")
     """
     cube = _windows(cube, "recording", "onset")
     name = _one_recording(cube, recording)
     cube = cube.isel(window=cube["recording"].to_numpy() == name).sortby("onset")
     values, label = _feature(cube, feature, channel)
     onsets = cube["onset"].to_numpy().astype(float)
-    step = cube.attrs.get("step", np.diff(onsets).min() if len(onsets) > 1 else 1.0)
-    length = cube.attrs.get("length", step)
+    about = CubeAttributes.of(cube)
+    step = about.step or (np.diff(onsets).min() if len(onsets) > 1 else 1.0)
+    length = about.length or step
     size, unit = time_unit(onsets[-1] + length)
     gaps = np.flatnonzero(np.diff(onsets) > 1.5 * step) + 1  # no line may cross windows that are not there
     times = np.insert(onsets + length / 2, gaps, np.nan) / size
     low, middle, high = np.insert(_over_channels(values), gaps, np.nan, axis=1)
-    ax = _axes(ax, (9, 3))
+    ax = axes_or_new(ax, (9, 3))
     marker = "." if len(onsets) <= 200 or len(gaps) else ""
     ax.plot(times, middle, color=BLUE, marker=marker, markersize=4, label="median" if values.shape[1] > 1 else None)
     if values.shape[1] > 1:
         ax.fill_between(times, low, high, color=BLUE, alpha=0.15, linewidth=0, label="range over channels")
-    if "workspace" in cube.attrs:
-        spans = [(seizure.onset, seizure.duration) for seizure in _stored(cube, name).seizures or ()]
+    if about.workspace:
+        spans = [(seizure.onset, seizure.duration) for seizure in _stored(about, name).seizures or ()]
     else:
         spans = [(onset, length) for onset in onsets[np.asarray(cube.get("seizure", 0 * onsets)) >= SEIZURE_SHARE]]
     _shade(ax, spans, onsets[0], onsets[-1] + length, size)
     if _is_skewed(np.array([low, high])):
         ax.set_yscale("log")
-    ax.set(xlabel=f"Time ({unit})", ylabel=label, title=literal(name))
+    ax.set(xlabel=f"Time ({unit})", ylabel=label, title=_title(name))
     _legend_beside(ax)
     return ax
 
@@ -65,18 +69,21 @@ def eeg(cube: xr.Dataset, window: int = 0, *, spacing: float | None = None, ax: 
     """The signal that a window's features came from: the cube's montage, filters and rate, with positive up.
 
     `window` is a position in `cube`, which may be a selection. `spacing` is the µV between two traces.
+
+    >>> eegflow.plot.eeg(cube, window=12)
     """
     cube = _windows(cube, "recording", "onset", "channel")
-    if not {"workspace", "settings"} <= cube.attrs.keys():
+    about = CubeAttributes.of(cube)
+    if not (about.workspace and about.signal):
         raise UsageError("the EEG of a window needs a cube from open_cube, which knows its workspace")
     if not -cube.sizes["window"] <= int(window) < cube.sizes["window"]:
         raise UsageError(f"window {int(window)} is not among the cube's {cube.sizes['window']:,}")
     if spacing is not None and not 0 < spacing < np.inf:
         raise UsageError(f"spacing = {spacing!r}: must be a positive number of µV")
     chosen = cube.isel(window=int(window))
-    recording, onset = _stored(cube, chosen["recording"].item()), float(chosen["onset"])
-    signal = StoredSignal(Workspace.open(cube.attrs["workspace"]), recording.signal, recording.header)
-    settings = SignalSettings(**json.loads(cube.attrs["settings"]))
+    recording, onset = _stored(about, chosen["recording"].item()), float(chosen["onset"])
+    signal = StoredSignal(Workspace.open(about.workspace), recording.signal, recording.header)
+    settings = SignalSettings(**about.signal)
     cutter = WindowCutter(recording.header, signal.read, settings)
     places = np.flatnonzero(np.abs(cutter.onsets - onset) < 1e-6)
     if not len(places):
@@ -86,14 +93,14 @@ def eeg(cube: xr.Dataset, window: int = 0, *, spacing: float | None = None, ax: 
     traces -= np.median(traces, axis=1, keepdims=True)
     spacing = spacing or _spacing(traces)
     levels = -spacing * np.arange(len(channels))
-    ax = _axes(ax, (9, 1.6 + 0.25 * len(channels)))
+    ax = axes_or_new(ax, (9, 1.6 + 0.25 * len(channels)))
     ax.plot(onset + np.arange(traces.shape[1]) / cutter.sfreq, traces.T + levels, color=INK, linewidth=0.6)
     _shade(ax, [(s.onset, s.duration) for s in recording.seizures or ()], onset, onset + settings.length, 1.0)
     absent = np.isnan(traces).all(axis=1)
     ax.set_yticks(
         levels, [literal(name) + " (missing)" * bool(gone) for name, gone in zip(channels, absent, strict=True)]
     )
-    ax.set(ylim=(levels[-1] - spacing, spacing), xlabel="Time (s)", title=literal(recording.id))
+    ax.set(ylim=(levels[-1] - spacing, spacing), xlabel="Time (s)", title=_title(recording.id))
     ax.set_ylabel(f"{spacing:g} µV between traces")
     _legend_beside(ax)
     return ax
@@ -105,6 +112,8 @@ def seizure_vs_background(
     """A feature's distribution in seizure and in background windows, each scaled to its own count.
 
     Without `channel`, of the median over the channels. Unlabelled windows and undefined values are left out.
+
+    >>> eegflow.plot.seizure_vs_background(cube, "sample_entropy.raw")
     """
     cube = _windows(cube, "seizure")
     values, label = _feature(cube, feature, channel)
@@ -113,7 +122,7 @@ def seizure_vs_background(
     if not usable.any():
         raise UsageError(f"no labelled window has a value of {feature}")
     middle, seizure = middle[usable], share[usable] >= SEIZURE_SHARE
-    ax = _axes(ax, (6, 3.5))
+    ax = axes_or_new(ax, (6, 3.5))
     bins = min(BINS, max(10, int(np.sqrt(len(middle)))))
     # The end bins take in the rare extremes, which would otherwise squeeze all the rest into one.
     limits = np.array([np.quantile(middle[rows], [0.002, 0.998]) for rows in (seizure, ~seizure) if rows.any()])
@@ -133,7 +142,10 @@ def seizure_vs_background(
 
 
 def scalp(values: xr.DataArray | pd.Series | Mapping[str, float], label: str = "", *, ax: Axes | None = None) -> Axes:
-    """One value for each channel, on a head: a bipolar pair as a line, a referential channel as a disc."""
+    """One value for each channel, on a head: a bipolar pair as a line, a referential channel as a disc.
+
+    >>> eegflow.plot.scalp(cube.features.sel(feature="rms.raw").mean("window"), "RMS (µV)")
+    """
     if isinstance(values, xr.DataArray):
         if values.dims != ("channel",):
             raise UsageError(f"a scalp map takes one value a channel, not the dimensions {values.dims}; average first")
@@ -145,12 +157,12 @@ def scalp(values: xr.DataArray | pd.Series | Mapping[str, float], label: str = "
         raise UsageError(
             f"these channels have no places on the scalp: {', '.join(list(by_channel)[:5]) or 'none given'}"
         )
-    ax = _axes(ax, (5.5, 4.3))
+    ax = axes_or_new(ax, (5.5, 4.3))
     draw_scalp(ax, by_channel, label)
     return ax
 
 
-def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -158,6 +170,13 @@ def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(GREY)
     return ax
+
+
+def _title(recording: str) -> str:
+    """An id as deep as TUSZ's is wider than the plot, and its end tells the recording."""
+    while len(recording) > LONGEST_TITLE and "/" in recording:
+        recording = recording.partition("/")[2]
+    return literal(recording)
 
 
 def _legend_beside(ax: Axes) -> None:
@@ -189,8 +208,8 @@ def _one_recording(cube: xr.Dataset, wanted: str | None) -> str:
     return str(matches[0])
 
 
-def _stored(cube: xr.Dataset, recording: str) -> Recording:
-    return read_catalog(Workspace.open(cube.attrs["workspace"])).find(recording)
+def _stored(about: CubeAttributes, recording: str) -> Recording:
+    return read_catalog(Workspace.open(about.workspace)).find(recording)
 
 
 def _feature(cube: xr.Dataset, feature: str, channel: str | None) -> tuple[np.ndarray, str]:

@@ -5,13 +5,12 @@ import shlex
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import xarray as xr
-
+from eegflow.core.cube_attributes import CubeAttributes
 from eegflow.core.errors import EegflowError
 from eegflow.features import Bank, get_bank
-from eegflow.features.named import bank_names
-from eegflow.learn.evaluation import Evaluation
+from eegflow.features.bank_lookup import bank_names
 from eegflow.report.corpus import CorpusFacts
+from eegflow.scoring.evaluation import Evaluation
 from eegflow.signals.montage import CUSTOM
 from eegflow.store.catalog import Catalog
 
@@ -25,8 +24,8 @@ class Recipe(NamedTuple):
     bank: str | None  # then its file, if it can be written
 
 
-def recipe(catalog: Catalog, corpus: CorpusFacts, cube: xr.Dataset, result: Evaluation) -> Recipe:
-    signal, bank = json.loads(cube.attrs["settings"]), json.loads(cube.attrs["bank"])
+def recipe(catalog: Catalog, corpus: CorpusFacts, about: CubeAttributes, result: Evaluation) -> Recipe:
+    signal, bank = about.signal, about.bank
     own_bank = not _is_named(bank)
     extract = {
         "bank": BANK_FILE if own_bank else bank["name"],
@@ -67,5 +66,9 @@ def _bank_file(bank: dict[str, Any]) -> str | None:
 
 def _table(name: str, settings: Iterable[tuple[str, Any]]) -> str:
     # JSON's numbers, strings, booleans and lists are TOML's too. What is unset has no key.
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in settings if value is not None)
+    lines = (
+        f"{key} = {json.dumps(value, ensure_ascii=False, default=repr)}"
+        for key, value in settings
+        if value not in (None, ())
+    )
     return "\n".join([f"[{name}]", *lines])

@@ -71,8 +71,8 @@ def draw_scalp(
 ) -> None:
     """A channel without a value is dotted. One without a place is named below the head."""
     placed = places(values)
-    colours = _colours([values[channel] for channel in placed], limits)
-    _draw_head(axes)
+    colours = colour_scale([values[channel] for channel in placed], limits)
+    draw_head(axes)
     fills: dict[str, object] = {}
     repeats = Counter[frozenset[str]]()
     for channel, electrodes in placed.items():
@@ -98,7 +98,7 @@ def draw_scalp(
     axes.figure.colorbar(colours, ax=axes, shrink=0.7, label=literal(label))
 
 
-def _colours(values: list[float], limits: tuple[float, float] | None) -> ScalarMappable:
+def colour_scale(values: list[float], limits: tuple[float, float] | None) -> ScalarMappable:
     finite = [value for value in values if math.isfinite(value)] or [0.0]
     low, high = limits or (min(finite), max(finite))
     if low < 0 < high:
@@ -107,7 +107,7 @@ def _colours(values: list[float], limits: tuple[float, float] | None) -> ScalarM
     return ScalarMappable(Normalize(low, high if high > low else low + (abs(low) or 1)), _RISING)
 
 
-def _draw_head(axes: Axes) -> None:
+def draw_head(axes: Axes) -> None:
     outline: dict[str, Any] = {"edgecolor": GREY, "facecolor": "white", "zorder": 0}
     axes.add_patch(Polygon([(-0.12, 0.98), (0, 1.13), (0.12, 0.98)], **outline))
     for side, name in (-1, "left"), (1, "right"):

@@ -10,13 +10,13 @@ UNDEFINED = "–"
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def printable(text: object) -> str:
+def replace_unprintable(text: object) -> str:
     return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
 def literal(name: object, most: int = 80) -> str:
     """A name for matplotlib, which would read what lies between dollar signs as a formula. A long one keeps its end."""
-    text = " ".join(printable(name).split())
+    text = " ".join(replace_unprintable(name).split())
     return (text if len(text) <= most else "…" + text[1 - most :]).replace("$", r"\$")
 
 
@@ -26,6 +26,10 @@ def is_defined(value: float | None) -> bool:
 
 def score(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{digits}f}" if is_defined(value) else UNDEFINED
+
+
+def p_value(p: float | None) -> str:
+    return UNDEFINED if p is None or not is_defined(p) else f"{p:.3f}" if p >= 0.00095 else f"{p:.1e}"
 
 
 def percent(share: float | None) -> str:

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from eegflow.learn.evaluation import Evaluation
+from eegflow.core.cube_attributes import CubeAttributes
 from eegflow.report.text import time_unit
+from eegflow.scoring.evaluation import Evaluation
 from eegflow.store.catalog import Recording
 
 WIDTH, HEIGHT = 500, 100
@@ -46,7 +47,8 @@ def timelines(result: Evaluation, cube: xr.Dataset, recordings: Mapping[str, Rec
     """Recordings at even steps from the best to the worst, so that nobody picks the ones that are shown."""
     tested = result.windows["row"].to_numpy()
     windows = result.windows.assign(**{name: cube[name].to_numpy()[tested] for name in ("recording", "onset")})
-    length, step = cube.attrs["length"], cube.attrs["step"]
+    about = CubeAttributes.of(cube)
+    length, step = about.length, about.step
     detections = result.events["detections"] if result.events else {}
     label, alarm = windows["label"], windows["score"] > result.threshold
     tallies = pd.DataFrame(

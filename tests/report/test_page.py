@@ -17,10 +17,10 @@ import eegflow
 from eegflow.cli.app import build_app
 from eegflow.report.evaluation import evaluation_report
 from eegflow.report.timelines import HEIGHT, WIDTH, envelope
-from eegflow.steps.evaluate import evaluate_workspace
+from eegflow.steps.evaluate.run import evaluate_workspace
 from tests.small_corpus import BANK, write_edf, write_small_corpus
 
-SECTIONS = ["summary", "scores", "events", "subjects", "features", "timelines", "corpus", "repeat"]
+SECTIONS = ["summary", "scores", "events", "subjects", "checks", "features", "timelines", "corpus", "repeat"]
 TITLES = {
     "AUROC": "auroc",
     "Balanced accuracy": "balanced_accuracy",
@@ -86,7 +86,7 @@ def test_the_page_stands_alone_and_has_every_section(browser, result, tmp_path, 
     assert_whole(page)
     assert [unquote(url) for url in page.requests] == [f"file://{mailed}"]
     assert each(page, "section", "it.id") == SECTIONS
-    assert [alt.split()[0] for alt in each(page, "img", "it.alt")] == ["ROC", "Precision-recall", "The"]
+    assert [alt.split()[0] for alt in each(page, "img", "it.alt")] == ["ROC", "Precision-recall", "The", "The"]
     assert "Simulated data." in page.text and "Channels A1-T3, T4-A2 in 3 recordings" in page.text
 
 

@@ -47,6 +47,13 @@ def test_a_feature_over_time(cube):
     assert shaded(plot.over_time(cube, "swing.raw", "chb02_02")) == []
 
 
+def test_a_deep_id_is_shortened_from_its_start(demo):
+    assert (
+        plot.over_time(demo, "rms.raw", "simaaaac_s001_t000").get_title()
+        == "simaaaac/s001_2020/01_tcp_ar/simaaaac_s001_t000"
+    )
+
+
 def test_no_line_crosses_windows_that_were_left_out(cube):
     ax = plot.over_time(cube.sel(window=cube.seizure == 0), "level.raw", "chb01_01")
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), [1, 3, np.nan, 13, 15, 17, 19])

@@ -1,0 +1,1 @@
+"""A ranking of features, in words and as a page."""
