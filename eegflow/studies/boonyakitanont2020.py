@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from eegflow.core.electrodes import electrodes_of, hemisphere
-from eegflow.learn.densities import BayesRule
-from eegflow.learn.filters import CFS
 from eegflow.learn.folds import Fold, has_both_classes
+from eegflow.learn.ranking.densities import BayesRule
+from eegflow.learn.ranking.selectors import CFS
 from eegflow.learn.variance import Standardiser
 from eegflow.report.findings import Exhibit, Findings, Row
-from eegflow.studies.bench import Bench
+from eegflow.studies.methods.experiment import Experiment
 
 TITLE = "Boonyakitanont et al. (2020)"
 DATA = "48 whole recordings of CHB-MIT, in which 1.7 % of the epochs are seizure"
@@ -48,7 +48,7 @@ class Fit(NamedTuple):
     merits: pd.Series  # by column, along the path of CFS through the significant ones
 
 
-def side_means(bench: Bench) -> pd.DataFrame:
+def side_means(bench: Experiment) -> pd.DataFrame:
     """Each feature's mean over the paper's channels of each hemisphere; failing those, over the channels there are."""
     channels = [str(channel) for channel in bench.cube["channel"].values]
     wanted = {electrodes_of(pair) for pair in PAIRS.split()}
@@ -106,7 +106,7 @@ def is_papers_data(recordings: np.ndarray) -> bool:
     return names == set(TABLE_5.split()) and abs(len(recordings) / PAPERS_EPOCHS - 1) < 0.01
 
 
-def run(bench: Bench) -> Findings:
+def run(bench: Experiment) -> Findings:
     table, labels = side_means(bench), bench.labels
     names, rows = table.columns.rename("feature"), np.arange(len(labels))
     folds = bench.honest_folds(rows, labels, bench.settings.seed)

@@ -11,11 +11,12 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from eegflow.features.logesparan2012 import BANK
-from eegflow.learn.history import TRANSFORMS, feature_of, peak_normalise
-from eegflow.learn.threshold_sweep import THRESHOLDS, Sweep, held_out
+from eegflow.cluster.send import submit
+from eegflow.features.banks.logesparan2012 import BANK
 from eegflow.report.findings import Exhibit, Findings, Row
-from eegflow.studies.bench import Bench
+from eegflow.studies.methods.experiment import Experiment
+from eegflow.studies.methods.history import TRANSFORMS, feature_of, peak_normalise
+from eegflow.studies.methods.threshold_sweep import THRESHOLDS, Sweep, held_out
 
 TITLE = "Logesparan et al. (2012)"
 DATA = "172 hours from 24 adults at three hospitals"
@@ -53,7 +54,7 @@ def sweep_recording(shared: tuple[da.Array, int], job: tuple[slice, np.ndarray, 
     return Sweep.of(np.concatenate(scores), labels)
 
 
-def sweep_folds(bench: Bench) -> list[Sweep]:
+def sweep_folds(bench: Experiment) -> list[Sweep]:
     cube, labels = bench.cube, bench.cube["seizure"].values > 0  # an epoch with any part of a seizure counts
     recordings = pd.factorize(cube["recording"].values)[0]
     edges = np.flatnonzero(np.diff(recordings, prepend=-1, append=-1))
@@ -105,11 +106,11 @@ def at_the_threshold(whole: Sweep, honest: Sweep) -> list[Exhibit]:
     return [Exhibit(name, title, table) for (name, table), title in zip(tables.items(), titles, strict=True)]
 
 
-def run(bench: Bench) -> Findings:
+def run(bench: Experiment) -> Findings:
     folds = sweep_folds(bench)
     whole, (honest_point, honest_curve) = reduce(add, folds), held_out(folds)
     auc = compared("AUC", (whole, honest_curve), lambda sweep: sweep.auc)
-    cost = bench.client.submit(seconds, pure=False).result()
+    cost = submit(bench.client, seconds).result()
     cost /= cost.groupby(PAPER["group"]).transform("min")
     merit = auc.div(cost, axis=0).assign(paper=PAPER["merit"])
     best = list(merit["published"].fillna(0).groupby(PAPER["group"], sort=False).idxmax())

@@ -7,13 +7,13 @@ import pandas as pd
 import sklearn
 from sklearn.svm import SVC
 
-from eegflow.learn.filters import MRMR
 from eegflow.learn.folds import Fold, grouped_folds, has_both_classes, stratified_folds
+from eegflow.learn.ranking.selectors import MRMR
 from eegflow.learn.variance import Standardiser
 from eegflow.report.findings import Exhibit, Findings, comparison
-from eegflow.studies.bench import Bench
-from eegflow.studies.cases import Cases, Trial, mean_row
-from eegflow.studies.components import inner_products, principal_components
+from eegflow.studies.methods.bonn_cases import Cases, Trial, mean_row
+from eegflow.studies.methods.experiment import Experiment
+from eegflow.studies.methods.pca import inner_products, principal_components
 
 TITLE = "Miao et al. (2019)"
 DATA = "the whole Bonn set"
@@ -72,7 +72,7 @@ def predict(shared: tuple[np.ndarray, np.ndarray, np.ndarray], trial: Trial) -> 
     return answers
 
 
-def run(bench: Bench) -> Findings:
+def run(bench: Experiment) -> Findings:
     cases = Cases(bench, PAPER)
     x, n_channels = bench.matrix(cases.sample), bench.cube.sizes["channel"]
     is_gvix = np.tile(bench.cube["type"].values == "gvix", n_channels)

@@ -10,11 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
-from eegflow.learn.filters import GraphEigenRanking
+from eegflow.learn.ranking.selectors import GraphEigenRanking
 from eegflow.learn.variance import Standardiser
 from eegflow.report.findings import Exhibit, Findings, comparison
-from eegflow.studies.bench import Bench
-from eegflow.studies.cases import Cases, Trial, mean_row
+from eegflow.studies.methods.bonn_cases import Cases, Trial, mean_row
+from eegflow.studies.methods.experiment import Experiment
 
 TITLE = "Molla et al. (2020)"
 DATA = "the whole Bonn set"
@@ -60,7 +60,7 @@ def predict(shared: tuple[np.ndarray, np.ndarray], trial: Trial) -> dict[str, np
     return answers
 
 
-def run(bench: Bench) -> Findings:
+def run(bench: Experiment) -> Findings:
     cases = Cases(bench, PAPER)
     x = bench.matrix(cases.sample)
     is_entropy = np.tile(bench.cube["family"].values == "entropy", bench.cube.sizes["channel"])

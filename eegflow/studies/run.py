@@ -12,8 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from eegflow import __version__
+from eegflow.cluster.connect import connect
 from eegflow.core.errors import EegflowError, UsageError, unknown_choice
-from eegflow.corpora import absolute
+from eegflow.core.paths import PathLike, absolute
 from eegflow.learn.folds import has_both_classes
 from eegflow.options.base import Options
 from eegflow.options.cluster import ClusterOptions
@@ -22,13 +23,13 @@ from eegflow.options.ingest import IngestOptions
 from eegflow.options.study import STUDIES, StudyOptions
 from eegflow.report.findings import Findings, comparison
 from eegflow.report.study import study_page
-from eegflow.steps.cluster import connect
-from eegflow.steps.extract import update_cube
-from eegflow.steps.ingest import ingest
+from eegflow.steps.extract.run import update_cube
+from eegflow.steps.ingest.run import ingest
+from eegflow.steps.results import save_result
 from eegflow.store.catalog import read_catalog
 from eegflow.store.cube_view import open_cube
-from eegflow.store.workspace import Location, Workspace
-from eegflow.studies.bench import Bench
+from eegflow.store.workspace import Workspace
+from eegflow.studies.methods.experiment import Experiment
 
 
 @dataclass
@@ -74,7 +75,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return json.loads(table.reset_index().to_json(orient="records", double_precision=12))
 
 
-def run_study(paper: str, source: Location, workspace: Location, **options: Any) -> StudyResult:
+def run_study(paper: str, source: PathLike, workspace: PathLike, **options: Any) -> StudyResult:
     """A second run computes no features: each study keeps a cube of its own for each source."""
     settings = StudyOptions.parse(options)
     if paper not in STUDIES:
@@ -89,16 +90,16 @@ def run_study(paper: str, source: Location, workspace: Location, **options: Any)
         extracted = update_cube(workspace, cube=_cube_name(paper, ingested.sources, settings), **wanted)
         space = Workspace.open(workspace)
         cube = _labelled_windows(space, extracted.cube, source, ingested.sources, settings)
-        bench = Bench(cube, space.url, settings, client)
+        bench = Experiment(cube, space.url, settings, client)
         findings = module.run(bench)
 
     findings = replace(findings, protocols=f"{findings.protocols} Honest folds keep each {bench.unit} whole.")
-    subjects = set(cube["subject"].values)
+    subjects, recordings = set(cube["subject"].values), set(cube["recording"].values)
     facts = {
         "sources": ingested.sources,
         "cube": extracted.cube,
         "n_windows": findings.n_windows,
-        "n_recordings": len(set(cube["recording"].values)),
+        "n_recordings": len(recordings),
         "n_subjects": len(subjects - {""}),
         "windows_added": extracted.windows_added,
         "settings": {"seed": settings.seed} | _passed_on(settings, StudyOptions),
@@ -109,7 +110,7 @@ def run_study(paper: str, source: Location, workspace: Location, **options: Any)
     result = StudyResult(
         paper, module.TITLE, findings, bench.unit, caveats, facts, ingested.skipped | extracted.skipped
     )
-    _save(result, space, subjects)
+    _save(result, space, subjects, recordings)
     return result
 
 
@@ -125,7 +126,7 @@ def _passed_on(settings: StudyOptions, to: type[Options]) -> dict[str, Any]:
 
 
 def _labelled_windows(
-    space: Workspace, name: str, given: Location, sources: list[str], settings: StudyOptions
+    space: Workspace, name: str, given: PathLike, sources: list[str], settings: StudyOptions
 ) -> xr.Dataset:
     """A cube may hold more than this run asked for: other subjects, or the rest of a corpus beside the given folder."""
     catalog, cube = read_catalog(space), open_cube(space.url, name)
@@ -144,7 +145,7 @@ def _labelled_windows(
     return cube if wanted.all() else cube.isel(window=np.flatnonzero(wanted))
 
 
-def _caveats(papers_data: str, findings: Findings, bench: Bench, simulated: bool) -> list[str]:
+def _caveats(papers_data: str, findings: Findings, bench: Experiment, simulated: bool) -> list[str]:
     caveats = ["The recordings are simulated."] if simulated else []
     if not findings.on_papers_data:
         caveats.append(f"This is not the paper's data, so it is not a reproduction. The paper used {papers_data}.")
@@ -160,11 +161,11 @@ def _csv(table: pd.DataFrame) -> bytes:
     return as_text.to_csv(float_format="%.6g").encode()
 
 
-def _save(result: StudyResult, space: Workspace, subjects: set[str]) -> None:
+def _save(result: StudyResult, space: Workspace, subjects: set[str], recordings: set[str]) -> None:
     tables = {"table": result.table} | {exhibit.name: exhibit.table for exhibit in result.findings.exhibits}
     files = {f"{name}.csv": _csv(table) for name, table in tables.items()}
     files["result.json"] = json.dumps(result.to_json(), indent=2, allow_nan=False).encode()
     page = study_page(result.title, result.findings, result.table, result.caveats, result.facts)
     files["report.html"] = page.encode()
-    folder = space.save_result(result.study, files, subjects)
+    folder = save_result(space, result.study, files, subjects, recordings)
     result.saved = {name: f"{folder}/{name}" for name in files}

@@ -9,17 +9,17 @@ import pandas as pd
 
 from eegflow.core.electrodes import hemisphere
 from eegflow.learn.backward import BackwardElimination
-from eegflow.learn.classifiers import CLASSIFIERS, seizure_scores, svm
 from eegflow.learn.folds import Fold, stratified_folds
-from eegflow.learn.metrics import window_metrics
-from eegflow.learn.pipeline import make_pipeline
-from eegflow.learn.recipe import Recipe
+from eegflow.learn.pipeline.classifiers import CLASSIFIERS, seizure_scores, svm
+from eegflow.learn.pipeline.fit import make_pipeline
+from eegflow.learn.pipeline.recipe import Recipe
 from eegflow.learn.variance import Standardiser, VarianceFilter
 from eegflow.report.findings import PROTOCOLS as BOTH
 from eegflow.report.findings import Exhibit, Findings, Row, comparison
+from eegflow.scoring.windows import window_metrics
 from eegflow.store.tables import recordings, seizures
-from eegflow.studies.bench import Bench, TooFewError
-from eegflow.studies.sampling import MARGIN, draw, periods
+from eegflow.studies.methods.experiment import Experiment, TooFewError
+from eegflow.studies.methods.sampling import MARGIN, draw, periods
 
 TITLE = "Zhang et al. (2018)"
 DATA = "993 windows of TUSZ's release of 2017"
@@ -60,7 +60,7 @@ class Selection(NamedTuple):
     refined: list[int]
 
 
-def sample_of(bench: Bench, period: np.ndarray, ahead: float | None) -> Sample:
+def sample_of(bench: Experiment, period: np.ndarray, ahead: float | None) -> Sample:
     seed = bench.settings.seed
     rows, labels = draw(bench.cube, period, ahead, seed)
     if min(labels.sum(), (~labels).sum()) < 2:
@@ -106,7 +106,7 @@ def cross_validate(sample: Sample, job: tuple[Recipe, str, list[np.ndarray]]) ->
 
 
 def experiment(
-    bench: Bench, what: str, sample: Sample, sizes: list[int], refined: list[int], classifiers: list[str]
+    bench: Experiment, what: str, sample: Sample, sizes: list[int], refined: list[int], classifiers: list[str]
 ) -> tuple[pd.DataFrame, dict[str, list[np.ndarray]]]:
     """Every selection's metrics by (name, protocol), and the columns of the final one, by protocol and fold."""
     keep, recipe = bench.settings.keep, Recipe.of_paper(seed=bench.settings.seed)
@@ -135,7 +135,7 @@ def score_pairs(shared: tuple[Sample, np.ndarray], fold: Fold) -> dict[tuple[str
     return scores
 
 
-def pair_table(bench: Bench, sample: Sample, protocol: str) -> pd.DataFrame:
+def pair_table(bench: Experiment, sample: Sample, protocol: str) -> pd.DataFrame:
     types, folds = bench.cube["type"].values, sample.folds[protocol]
     found = bench.map(
         f"pairs of types, {protocol}", score_pairs, folds, (sample, np.tile(types, bench.cube.sizes["channel"]))
@@ -152,14 +152,14 @@ def row(name: str, metrics: pd.DataFrame, key: str, measure: str = "balanced_acc
     return Row(name, PAPER.get(name), *(metrics[measure].get((key, protocol)) for protocol in BOTH))
 
 
-def channel_counts(bench: Bench, columns: dict[str, list[np.ndarray]]) -> pd.DataFrame:
+def channel_counts(bench: Experiment, columns: dict[str, list[np.ndarray]]) -> pd.DataFrame:
     """How many of the chosen features each channel gives; under the honest protocol, in the mean fold."""
     channels, width = bench.cube["channel"].to_index(), bench.cube.sizes["feature"]
     counts = {p: np.bincount(np.concatenate(c) // width, minlength=len(channels)) / len(c) for p, c in columns.items()}
     return pd.DataFrame(counts, channels)
 
 
-def run(bench: Bench) -> Findings:
+def run(bench: Experiment) -> Findings:
     keep, durations = bench.settings.keep, recordings(bench.workspace).set_index("recording")["duration"]
     period = periods(bench.cube, seizures(bench.workspace), durations)
     sample, sizes = sample_of(bench, period, None), sorted({round(keep * share) for share in SIZES})

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from eegflow.studies.sampling import draw, periods
+from eegflow.studies.methods.sampling import draw, periods
 
 SEIZURES = pd.DataFrame({"recording": "a", "onset": [60.0, 120.5, 200.0], "duration": [20.0, 19.0, 50.0]})
 DURATIONS = pd.Series({"a": 300.0, "b": 40.0})

@@ -14,16 +14,16 @@ from sklearn.decomposition import PCA
 
 import eegflow
 from eegflow.core.errors import EegflowError, UsageError
-from eegflow.corpora.simulate import write_corpus
+from eegflow.corpora.simulation.write import write_corpus
 from eegflow.features import get_bank
 from eegflow.learn.folds import Fold, stratified_folds
-from eegflow.learn.recipe import Recipe
+from eegflow.learn.pipeline.recipe import Recipe
 from eegflow.options.study import StudyOptions
 from eegflow.studies import boonyakitanont2020, miao2019, molla2020, zhang2018
-from eegflow.studies.bench import Bench
-from eegflow.studies.cases import Cases, Trial
-from eegflow.studies.components import principal_components
 from eegflow.studies.logesparan2012 import PAPER, detector_scores, sweep_recording
+from eegflow.studies.methods.bonn_cases import Cases, Trial
+from eegflow.studies.methods.experiment import Experiment
+from eegflow.studies.methods.pca import principal_components
 from eegflow.studies.run import _csv, run_study
 
 PAIRS = "C3-P3,C4-P4"
@@ -190,7 +190,7 @@ def test_the_control_shows_what_overlapping_frames_leak(client):
             answers[fold.test] = np.isin(segments[fold.test], segments[fold.train][trial.labels[fold.train]])
         return {"recall": answers, "real labels": np.arange(360) // 180}
 
-    cases = Cases(Bench(cube, "", StudyOptions(seeds=2), client), {"A-E": 1})
+    cases = Cases(Experiment(cube, "", StudyOptions(seeds=2), client), {"A-E": 1})
     control = cases.control(recall, segments, 5, "recall")
     assert control.published > 0.95 and control.honest == 0.5
     assert cases.control(recall, segments, 5, "real labels").published == pytest.approx(0.5, abs=0.1)

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from eegflow.cluster.send import share, submit
+from eegflow.cluster.tasks import finished, map_jobs
 from eegflow.core.errors import EegflowError
 from eegflow.core.progress import progress
 from eegflow.learn.folds import Fold, grouped_folds, has_both_classes, stratified_sample
 from eegflow.options.study import StudyOptions
-from eegflow.steps.tasks import finished
 
 HONEST_FOLDS = 5
 
@@ -25,7 +26,7 @@ class TooFewError(EegflowError):
 
 
 @dataclass(frozen=True)
-class Bench:
+class Experiment:
     cube: xr.Dataset  # the labelled windows of the study's source
     workspace: str
     settings: StudyOptions
@@ -70,27 +71,12 @@ class Bench:
         self, what: str, function: Callable[..., Result], jobs: Sequence[Any], shared: Any
     ) -> Iterator[tuple[int, Result]]:
         """Yield each job's place with `function(shared, job)`, as the workers finish. They are sent `shared` once."""
-        parcel = self.client.scatter(_Parcel(shared), hash=False)
-        submissions = (
-            (place, self.client.submit(_call, function, parcel, _Parcel(job), pure=False))
-            for place, job in enumerate(jobs)
-        )
+        sent = share(self.client, shared)
+        submissions = ((place, submit(self.client, function, sent, job)) for place, job in enumerate(jobs))
         with progress(what, len(jobs)) as advance:
             for outcome in finished(self.client, submissions):
                 yield outcome
                 advance(1)
 
     def map(self, what: str, function: Callable[..., Result], jobs: Sequence[Any], shared: Any) -> list[Result]:
-        results = dict(self.each(what, function, jobs, shared))
-        return [results[place] for place in range(len(jobs))]
-
-
-class _Parcel:
-    """Dask takes a tuple, list or dataclass apart, and leaves this alone."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _call(function: Callable[..., Any], shared: _Parcel, job: _Parcel) -> Any:
-    return function(shared.content, job.content)
+        return map_jobs(self.client, function, jobs, shared, what)

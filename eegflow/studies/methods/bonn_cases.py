@@ -10,9 +10,9 @@ import pandas as pd
 
 from eegflow.core.errors import EegflowError
 from eegflow.learn.folds import Fold, has_both_classes, stratified_folds
-from eegflow.learn.metrics import window_metrics
 from eegflow.report.findings import PROTOCOLS, Row
-from eegflow.studies.bench import Bench, TooFewError
+from eegflow.scoring.windows import window_metrics
+from eegflow.studies.methods.experiment import Experiment, TooFewError
 
 SETS = {"Z": "A", "O": "B", "N": "C", "F": "D", "S": "E"}  # by the first letter of a file's name
 SEGMENTS_IN_BONN = 500
@@ -42,7 +42,7 @@ Predict = Callable[[Any, Trial], Mapping[str, np.ndarray]]  # gives each variant
 class Cases:
     """On Bonn, those of the paper's cases whose sets are there. On any other corpus, background against seizure."""
 
-    def __init__(self, bench: Bench, paper: Mapping[str, float]) -> None:
+    def __init__(self, bench: Experiment, paper: Mapping[str, float]) -> None:
         self.bench, self.paper = bench, paper
         self.seeds = range(bench.settings.seed, bench.settings.seed + bench.settings.seeds)
         self.sample = bench.at_most(bench.labels)

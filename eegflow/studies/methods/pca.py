@@ -4,23 +4,23 @@ A window has thousands of samples and a study few windows, so all the work is do
 involve no fitting: each fold centres and decomposes its own rows of them.
 """
 
-import json
 from dataclasses import replace
 
 import numpy as np
 from sklearn.decomposition import KernelPCA
 
+from eegflow.core.cube_attributes import CubeAttributes
 from eegflow.signals.cutter import WindowCutter
 from eegflow.signals.settings import SignalSettings
 from eegflow.store.catalog import Recording, read_catalog
 from eegflow.store.signals import StoredSignal
 from eegflow.store.workspace import Workspace
-from eegflow.studies.bench import Bench
+from eegflow.studies.methods.experiment import Experiment
 
 
-def inner_products(bench: Bench, rows: np.ndarray) -> np.ndarray:
+def inner_products(bench: Experiment, rows: np.ndarray) -> np.ndarray:
     """Of each pair of these windows, over all channels. A missing channel counts as zeros."""
-    settings = SignalSettings(**json.loads(bench.cube.attrs["settings"]))
+    settings = SignalSettings(**CubeAttributes.of(bench.cube).signal)
     recordings = read_catalog(Workspace.open(bench.workspace)).recordings
     names, onsets = (bench.cube[name].values[rows] for name in ("recording", "onset"))
     windows = [(recordings[name], onset) for name, onset in zip(names, onsets, strict=True)]
