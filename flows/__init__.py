@@ -2,7 +2,10 @@
 
 import os
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eegflow.flows.job import evaluate, extract, ingest, run, update
 
 # Prefect reads these when it is imported, and the processes that we start inherit them.
 os.environ.update(

@@ -5,14 +5,15 @@ from typing import Any
 
 from prefect import flow
 
+from eegflow.cluster.connect import on_demand
 from eegflow.core.errors import EegflowError
 from eegflow.flows.result import JobResult
-from eegflow.flows.stages import evaluate_stage, extract_stage, ingest_stage, reported
+from eegflow.flows.stages import detect_stage, evaluate_stage, extract_stage, ingest_stage, reported
+from eegflow.options.cluster import ClusterOptions
 from eegflow.options.evaluate import EvaluateOptions
 from eegflow.options.extract import ExtractOptions
 from eegflow.options.ingest import IngestOptions
 from eegflow.options.job import JobOptions, UpdateOptions
-from eegflow.steps.cluster import one_cluster
 from eegflow.steps.preflight import check_names, has_recordings
 from eegflow.store.workspace import Workspace
 
@@ -46,8 +47,7 @@ def evaluate(workspace: str | Path, options: Given = None) -> JobResult:
 @flow(name="eegflow-run", persist_result=False)
 def run(source: str | Path, workspace: str | Path, options: Given = None) -> JobResult:
     """The whole job: ingest, extract, evaluate and report."""
-    with reported() as result, one_cluster():
-        settings = JobOptions.parse(options or {})
+    with reported() as result, on_demand(settings := JobOptions.parse(options or {})):
         scoring = _fill(result, source, workspace, settings)
         result.evaluation = evaluate_stage(workspace, scoring)
     return result
@@ -55,9 +55,8 @@ def run(source: str | Path, workspace: str | Path, options: Given = None) -> Job
 
 @flow(name="eegflow-update", persist_result=False)
 def update(source: str | Path, workspace: str | Path, options: Given = None) -> JobResult:
-    """Ingest and extract what is new, and score the cube if that changed it and it can be scored."""
-    with reported() as result, one_cluster():
-        settings = UpdateOptions.parse(options or {})
+    """Ingest, detect in and extract what is new, and score the cube if that changed it and it can be scored."""
+    with reported() as result, on_demand(settings := UpdateOptions.parse(options or {})):
         if not has_recordings(source, settings):
             result.notes.append(f"{source} holds no recordings just now")
             return result
@@ -71,8 +70,11 @@ def update(source: str | Path, workspace: str | Path, options: Given = None) -> 
 
 
 def _fill(result: JobResult, source: str | Path, workspace: str | Path, settings: JobOptions) -> dict[str, Any]:
-    """Ingest and extract. Returns the options that evaluate this cube."""
+    """The stages before the scores. Returns the options that evaluate this cube."""
     check_names(settings)
     result.ingest = ingest_stage(source, workspace, settings.given(IngestOptions))
+    if isinstance(settings, UpdateOptions) and settings.model:  # first, since someone may be waiting for it
+        cluster = settings.given(ClusterOptions)
+        result.detection = detect_stage(workspace, settings.model, result.ingest.sources, cluster)
     result.extract = extract_stage(workspace, settings.given(ExtractOptions))
     return settings.given(EvaluateOptions) | {"cube": result.extract.cube}

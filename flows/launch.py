@@ -4,8 +4,7 @@ import hashlib
 import logging
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from eegflow.core.urls import refuse_credentials
-from eegflow.corpora import absolute
+from eegflow.core.paths import absolute, refuse_credentials
 from eegflow.flows.server import Server, prefect_server
 from eegflow.options.job import DemoOptions, JobOptions, ServeOptions, UpdateOptions
 from eegflow.steps.preflight import check_names, check_source, has_recordings
@@ -20,7 +19,7 @@ SECONDS_TO_SEND = 10
 
 
 def run_job(source: str, workspace: str, settings: JobOptions) -> "JobResult":
-    refuse_credentials(source, workspace, settings.annotations or "")
+    refuse_credentials(source, workspace, settings.annotations, settings.channels)
     check_source(source, settings)
     with prefect_server() as server:
         return _run(server, source, workspace, settings)
@@ -58,7 +57,11 @@ def _send_the_rest() -> None:
 
 def serve_job(source: str, workspace: str, settings: ServeOptions) -> NoReturn:
     """Run `update` on its schedule until interrupted."""
-    refuse_credentials(source, workspace, settings.annotations or "")
+    refuse_credentials(source, workspace, settings.annotations, settings.channels, settings.model)
+    if settings.model is not None:
+        from eegflow.steps.detection.model import load_detector
+
+        load_detector(settings.model)  # so that a wrong one is refused now, and not in every run
     if not has_recordings(source, settings):
         log.info("%s holds no recordings yet", source)
     source, workspace = str(absolute(source)), open_folder(workspace).url

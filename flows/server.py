@@ -1,9 +1,10 @@
-"""The Prefect server of a command: the one that PREFECT_API_URL names, or else one of its own on loopback.
+"""The Prefect server of a command: the one that Prefect's settings name, or else one of its own on loopback.
 
 Prefect reads its settings when it is imported, so that must happen inside `prefect_server`.
 """
 
 import fcntl
+import json
 import logging
 import os
 import re
@@ -29,6 +30,12 @@ LOG_FILE = "server.log"
 
 # Prefect's log still reaches its page. The terminal gets eegflow's own lines.
 QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL"}
+_ASK_PREFECT = """
+import json
+from prefect.settings import get_current_settings
+settings = get_current_settings()
+print(json.dumps([settings.api.url, settings.ui_url]))
+"""
 
 
 @dataclass(frozen=True)
@@ -36,15 +43,17 @@ class Server:
     api: str
     process: subprocess.Popen[bytes] | None = None
     home: Path | None = None
+    ui: str | None = None
+    is_named_in_a_file: bool = False
 
     @property
     def page(self) -> str:
-        given = None if self.process else os.environ.get("PREFECT_UI_URL")
-        return _without_password(given or self.api.rstrip("/").removesuffix("/api"))
+        return _without_password(self.ui or self.api.rstrip("/").removesuffix("/api"))
 
     def wait(self) -> None:
         """Return when it answers."""
         if self.process:
+            log.info("No Prefect server is named, so a private one starts at %s", self.page)
             try:  # its socket listens already, so the request waits for it
                 httpx.get(f"{self.api}/health", timeout=START_SECONDS, trust_env=False).raise_for_status()
             except httpx.HTTPError as error:
@@ -54,6 +63,8 @@ class Server:
 
         with get_client(sync_client=True) as client:
             client.hello()
+        if self.is_named_in_a_file:
+            log.info("Using the Prefect server at %s, which Prefect's settings name", _without_password(self.api))
 
     def last_words(self) -> str:
         lines = (self.home / LOG_FILE).read_text(errors="replace").strip().splitlines() if self.home else []
@@ -67,12 +78,11 @@ def prefect_server(page: bool = False, port: int | None = None, kept_as: str | N
     for name, value in QUIET.items():
         os.environ.setdefault(name, value)
     with ExitStack() as stack:
-        if api := os.environ.get("PREFECT_API_URL"):
-            if not re.match(r"https?://[^/]", api):
+        if server := named_server():
+            if not re.match(r"https?://[^/]", server.api):
                 raise UsageError("PREFECT_API_URL must read like http://HOST:4200/api")
             if not _usual_home().is_dir():
                 os.environ["PREFECT_HOME"] = str(_temporary_home(stack))
-            server = Server(api)
         else:
             home = _kept_home(kept_as, stack) if kept_as else None
             server = stack.enter_context(_own_server(home or _temporary_home(stack), not home, page, port))
@@ -82,6 +92,30 @@ def prefect_server(page: bool = False, port: int | None = None, kept_as: str | N
             if not (fault := _server_fault(error, server)):
                 raise
             raise EegflowError(f"the Prefect server at {_without_password(server.api)} {fault}") from None
+
+
+def named_server() -> Server | None:
+    """By PREFECT_API_URL, or else by a file of Prefect's. An empty variable overrules the files."""
+    if (api := os.environ.get("PREFECT_API_URL")) is not None:
+        return Server(api, ui=os.environ.get("PREFECT_UI_URL")) if api else None
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or _usual_home() / "profiles.toml"
+    words = {profiles: b"prefect_api_url", ".env": b"prefect_", "prefect.toml": b"", "pyproject.toml": b"tool.prefect"}
+    if not any(_mentions(Path(file), word) for file, word in words.items()):
+        return None
+    # Prefect itself says which file wins, and in another process, since ours can import it only once.
+    asked = subprocess.run([sys.executable, "-P", "-c", _ASK_PREFECT], capture_output=True, text=True)
+    if asked.returncode:
+        errors = re.findall(r"^[\w.]+Error: (.*)", asked.stderr, re.MULTILINE)
+        raise UsageError(f"Prefect cannot read its settings: {(errors or ['run `prefect config view`'])[-1]}")
+    api, ui = json.loads(asked.stdout.splitlines()[-1])
+    return Server(api, ui=ui, is_named_in_a_file=True) if api else None
+
+
+def _mentions(file: Path, word: bytes) -> bool:
+    try:
+        return file.is_fifo() or word in file.read_bytes().lower()  # a password manager may mount .env as a pipe
+    except OSError:
+        return False
 
 
 def _server_fault(error: BaseException | None, server: Server) -> str | None:

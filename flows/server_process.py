@@ -8,8 +8,11 @@ import sys
 import threading
 from pathlib import Path
 
+from eegflow.core.allocator import collect_garbage_rarely_at_first
+
 
 def main(descriptor: str, *flags: str) -> None:
+    collect_garbage_rarely_at_first()
     home = Path(os.environ["PREFECT_HOME"])
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     threading.Thread(target=_end_with_parent, args=(home if "throwaway" in flags else None,), daemon=True).start()

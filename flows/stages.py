@@ -12,19 +12,21 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.states import State
 
+from eegflow.cluster.worker_checks import ClusterError
 from eegflow.core.errors import EegflowError
 from eegflow.core.progress import stderr
 from eegflow.flows.artifacts import publish
 from eegflow.flows.result import JobResult
-from eegflow.learn.evaluation import Evaluation
-from eegflow.report.text import printable
-from eegflow.steps.admission import ClusterError
-from eegflow.steps.evaluate import evaluate_workspace
-from eegflow.steps.extract import ExtractResult, update_cube
-from eegflow.steps.ingest import ingest
-from eegflow.steps.intake import IngestResult
+from eegflow.options.cluster import ClusterOptions
+from eegflow.report.text import replace_unprintable
+from eegflow.scoring.evaluation import Evaluation
+from eegflow.steps.detection.arrivals import ArrivalsResult, detect_arrivals
+from eegflow.steps.evaluate.run import evaluate_workspace
+from eegflow.steps.extract.run import ExtractResult, update_cube
+from eegflow.steps.ingest.result import IngestResult
+from eegflow.steps.ingest.run import ingest
 from eegflow.store.folder import ConflictError
-from eegflow.store.lock import LockedError
+from eegflow.store.safety.lock import LockedError
 
 BACK_OFF_SECONDS = [5.0, 20.0, 80.0, 320.0]
 PASSING_FAULTS = ClusterError, LockedError, ConflictError, OSError
@@ -61,6 +63,11 @@ def ingest_stage(source: str | Path, workspace: str | Path, options: dict[str, A
 
 
 @_stage
+def detect_stage(workspace: str | Path, model: str, sources: list[str], cluster: dict[str, Any]) -> ArrivalsResult:
+    return detect_arrivals(workspace, model, sources, ClusterOptions.parse(cluster))
+
+
+@_stage
 def extract_stage(workspace: str | Path, options: dict[str, Any]) -> ExtractResult:
     return update_cube(workspace, **options)
 
@@ -94,7 +101,7 @@ def _conclude(result: JobResult) -> None:
     if _is_unattended():  # for the terminal or journal of `eegflow serve`
         skipped = [f"skipped {name}: {cause}" for name, cause in result.skipped.items()]
         for line in result.summary().split("\n") + skipped:
-            stderr.print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {printable(line)}")
+            stderr.print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {replace_unprintable(line)}")
 
 
 class _Relay(logging.Handler):

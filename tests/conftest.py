@@ -1,5 +1,7 @@
 import os
+import tarfile
 import uuid
+from functools import cache
 from pathlib import Path
 
 import dask
@@ -22,12 +24,25 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def unpacked(data, tmp_path_factory):
+    """Gives the folder into which an archive of `data`, such as "resting", is unpacked."""
+
+    @cache
+    def unpack(name):
+        with tarfile.open(data / f"{name}.tar.xz") as archive:
+            archive.extractall(folder := tmp_path_factory.mktemp(name), filter="data")
+        return folder / name if (folder / name).exists() else folder
+
+    return unpack
+
+
+@pytest.fixture(scope="session")
 def client():
     """A real cluster of two worker processes. Steps reach it through `scheduler=client.scheduler.address`."""
     from distributed import Client
 
+    from eegflow.cluster.connect import local_cluster
     from eegflow.options.cluster import ClusterOptions
-    from eegflow.steps.cluster import local_cluster
 
     with local_cluster(ClusterOptions(workers=2)) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
@@ -61,8 +76,44 @@ def cluster(client):
         yield client
 
 
+@pytest.fixture
+def caplog(caplog):
+    """Without what the session's cluster logs in the background, at any moment."""
+    with caplog.filtering(lambda record: not record.name.startswith("distributed")):
+        yield caplog
+
+
 @pytest.fixture(autouse=True)
 def no_scheduler_is_left_set():
     """After a step has closed its cluster, a user's `cube.compute()` must not look for it."""
     yield
     assert dask.config.get("scheduler", None) is None
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    from tests.browser import chromium
+
+    with chromium(tmp_path_factory.mktemp("chromium")) as browser:
+        yield browser
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, client):
+    """The cube of `eegflow demo`."""
+    import eegflow
+    from eegflow.corpora.simulation.write import write_corpus
+
+    workspace = tmp_path_factory.mktemp("demo") / "eegflow-demo"
+    with client.as_current():
+        eegflow.ingest(write_corpus(workspace / "simulated"), workspace)
+        return eegflow.extract(workspace)
+
+
+@pytest.fixture
+def pyplot():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield pyplot
+    pyplot.close("all")

@@ -10,21 +10,34 @@ import typer
 
 from eegflow.cli.app import build_app
 from eegflow.features import get_bank
-from eegflow.features.registry import BUILT_IN_BANKS
-from eegflow.learn.evaluation import Evaluation
+from eegflow.features.bank_lookup import BUILT_IN_BANKS
 from eegflow.options.cluster import Cluster
 from eegflow.options.job import ServeOptions
 from eegflow.options.study import StudyOptions
-from eegflow.steps.intake import IngestResult
-from eegflow.steps.model import Model
+from eegflow.scoring.comparison import Comparison
+from eegflow.scoring.evaluation import Evaluation
+from eegflow.steps.detection.model import Model
+from eegflow.steps.detection.score import Scores
+from eegflow.steps.ingest.result import IngestResult
+from eegflow.steps.prediction.model import LabelModel
 
 RECORD = Path(__file__).with_suffix(".txt")
 MODULES = ["eegflow", "eegflow.features", "eegflow.learn", "eegflow.plot", "eegflow.flows"]
-RESULTS = [Evaluation, IngestResult, Model]
+RESULTS = [Comparison, Evaluation, IngestResult, LabelModel, Model, Scores]
 OPTIONS = {"cluster": Cluster, "job": ServeOptions, "study": StudyOptions}  # the job's hold those of its stages
 # What other packages of eegflow call, and the manual does not name.
 INTERNAL = {
-    "Bank": {"check", "columns", "compute", "from_dict", "prepare", "to_dict"},
+    "Bank": {
+        "check",
+        "check_channels",
+        "columns",
+        "compute",
+        "from_dict",
+        "of_pairs",
+        "output_channels",
+        "prepare",
+        "to_dict",
+    },
     "FeatureError": {"shifted"},
     "Rhythm": {"edges", "is_empty", "kinds", "lanes", "length", "note", "rate", "samples", "to_dict"},
 }

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from eegflow import __version__
-from eegflow.cli.frame import COMMANDS, FAILED, WRONG_USAGE, printable
+from eegflow.cli.command import COMMANDS, FAILED, WRONG_USAGE, escape_controls
 from eegflow.core.errors import EegflowError, UsageError
 from eegflow.core.progress import stderr
 
@@ -18,6 +18,7 @@ COMMAND_MODULES = [
     "job",
     "stages",
     "upkeep",
+    "mining",
     "evaluate",
     "detector",
     "features",
@@ -26,7 +27,8 @@ COMMAND_MODULES = [
 ]
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: str = "") -> typer.Typer:
+    """If `wanted` names a command, only that one is built, which is quicker."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
     @app.callback(invoke_without_command=True)
@@ -41,15 +43,16 @@ def build_app() -> typer.Typer:
 
     for module in COMMAND_MODULES:
         import_module(f"eegflow.cli.{module}")
-    for name, run in COMMANDS.items():
-        app.command(name)(run)
+    for name, (run, page) in COMMANDS.items():
+        if name == wanted or wanted not in COMMANDS:
+            app.command(name, cls=page, short_help=run.__doc__)(run)
     return app
 
 
 def main() -> NoReturn:
     _log_to_stderr()
     try:
-        status = build_app()(prog_name="eegflow", standalone_mode=False) or 0
+        status = build_app("".join(sys.argv[1:2]))(prog_name="eegflow", standalone_mode=False) or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as with `| head`; Python flushes at exit
         status = FAILED
@@ -63,7 +66,7 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    stderr.print(f"eegflow: {printable(message)}")
+    stderr.print(f"eegflow: {escape_controls(message)}")
     sys.exit(status)
 
 
@@ -71,7 +74,7 @@ class _Handler(logging.Handler):
     """Prints through the console of the progress bar, so that the two do not overwrite each other."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        stderr.print(("warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage()))
+        stderr.print(("warning: " if record.levelno >= logging.WARNING else "") + escape_controls(record.getMessage()))
 
 
 def _log_to_stderr() -> None:

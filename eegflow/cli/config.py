@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from keyword import iskeyword
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,11 @@ def read_config(path: Path, command: str, keys: Mapping[str, set[str]]) -> dict[
 
 def _checked(path: Path, table: dict[str, Any], known: set[str], where: str) -> dict[str, Any]:
     for key in table:
-        if key.replace("-", "_") not in known:
+        if _option(key) not in known:
             raise UsageError(f"{path}: unknown key {key!r}{where}")
-    return {key.replace("-", "_"): value for key, value in table.items()}
+    return {_option(key): value for key, value in table.items()}
+
+
+def _option(key: str) -> str:
+    """A key is spelt as its flag or as its Python keyword, such as `from` or `from_`."""
+    return f"{key}_" if iskeyword(key) else key.replace("-", "_")

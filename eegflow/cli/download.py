@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eegflow.cli.frame import Outcome, command, printable
+from eegflow.cli.command import Outcome, command, escape_controls
 from eegflow.core.progress import stderr
 from eegflow.options.download import DownloadOptions
 
@@ -16,7 +16,11 @@ def download(
     options: DownloadOptions,
     folder: Annotated[str | None, typer.Argument(metavar="[FOLDER]", help="Default: the corpus's name.")] = None,
 ) -> Outcome:
-    """Fetch CHB-MIT or Siena from PhysioNet, resuming and checking each file. For TUSZ, print the steps."""
+    """Fetch CHB-MIT or Siena from PhysioNet, resuming and checking each file. For TUSZ, print the steps.
+
+    eegflow download chbmit --dry-run
+    eegflow download siena data/siena --patients PN00,PN05
+    """
     from eegflow.corpora.download import TUSZ_STEPS, fetch, plan
 
     if corpus.lower() == "tusz":
@@ -25,7 +29,7 @@ def download(
     if options.dry_run:
         return Outcome(planned.to_json(), planned.summary())
     for line in planned.summary().splitlines():
-        stderr.print(printable(line))
+        stderr.print(escape_controls(line))
     asks = planned.missing and not options.yes and sys.stdin.isatty()
     if asks and not typer.confirm("Accept the licence and fetch?", default=True, err=True):
         return Outcome(planned.to_json(), "Nothing was fetched.", failed=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from eegflow.cli.frame import Outcome, command
+from eegflow.cli.command import Outcome, command
 from eegflow.options.base import Options, PathText
 
 
@@ -14,9 +14,12 @@ class FeaturesOptions(Options):
 
 @command
 def features(options: FeaturesOptions) -> Outcome:
-    """List every feature with its formula, unit and rule for undefined values."""
+    """List every feature with its formula, unit and rule for undefined values.
+
+    eegflow features --bank qeeg
+    """
     from eegflow.features import get_bank
-    from eegflow.features.listing import describe
+    from eegflow.features.describe import describe
 
     described = describe(get_bank(options.bank) if options.bank else None)
     paragraphs = [*map(_feature_text, described["features"]), "\n".join(map(_bank_text, described["banks"]))]
@@ -39,4 +42,5 @@ def _feature_text(feature: dict[str, Any]) -> str:
 def _bank_text(bank: dict[str, Any]) -> str:
     rate = f"{bank['sfreq']:g} Hz" if bank["sfreq"] else "the recording's own rate"
     windows = f"{bank['length']:g} s every {bank['step']:g} s"
-    return f"bank {bank['name']}: {bank['n_values']} values a channel, {windows}, at {rate}"
+    each = "pair" if bank["of_pairs"] else "channel"
+    return f"bank {bank['name']}: {bank['n_values']} values a {each}, {windows}, at {rate}"

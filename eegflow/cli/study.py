@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from eegflow.cli.frame import Outcome, Source, Workspace, command
+from eegflow.cli.command import Outcome, Source, Workspace, command
 from eegflow.options.study import STUDIES, StudyOptions
 
 Paper = Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(STUDIES)}.", show_default=False)]
@@ -12,7 +12,10 @@ Paper = Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(S
 
 @command
 def study(paper: Paper, source: Source, workspace: Workspace, options: StudyOptions) -> Outcome:
-    """Rerun a paper on a corpus: its figures beside ours, under its protocol and under the honest one."""
+    """Rerun a paper on a corpus: its figures beside ours, under its protocol and under the honest one.
+
+    eegflow study molla2020 /data/bonn work/
+    """
     from eegflow.studies.run import run_study
 
     result = run_study(paper, source, workspace, **options.given())

@@ -1,13 +1,16 @@
 """The commands that look after a workspace."""
 
-from eegflow.cli.frame import Outcome, Workspace, command
+from eegflow.cli.command import Outcome, Workspace, command
 from eegflow.options.upkeep import CompactOptions, RemoveOptions, VerifyOptions
 
 
 @command
 def info(workspace: Workspace) -> Outcome:
-    """Summarise a workspace: its sources, cubes and results."""
-    from eegflow.steps.info import describe, summary
+    """Summarise a workspace: its sources, cubes and results.
+
+    eegflow info work/
+    """
+    from eegflow.steps.upkeep.info import describe, summary
 
     facts = describe(workspace)
     return Outcome(facts, summary(facts))
@@ -15,8 +18,12 @@ def info(workspace: Workspace) -> Outcome:
 
 @command
 def verify(workspace: Workspace, options: VerifyOptions) -> Outcome:
-    """Find missing or damaged chunks, and compare signals with their sources."""
-    from eegflow.steps.verify import verify
+    """Find missing or damaged chunks, and compare signals with their sources.
+
+    eegflow verify work/
+    eegflow verify work/ --repair
+    """
+    from eegflow.steps.upkeep.verify import verify
 
     result = verify(workspace, **options.given())
     return Outcome(result.to_json(), result.summary(), failed=not result.ok)
@@ -24,8 +31,11 @@ def verify(workspace: Workspace, options: VerifyOptions) -> Outcome:
 
 @command
 def compact(workspace: Workspace, options: CompactOptions) -> Outcome:
-    """Reclaim hidden rows and delete what was replaced or removed."""
-    from eegflow.steps.compact import compact
+    """Reclaim hidden rows and delete what was replaced or removed.
+
+    eegflow compact work/
+    """
+    from eegflow.steps.upkeep.compact import compact
 
     result = compact(workspace, **options.given())
     return Outcome(result.to_json(), result.summary())
@@ -33,8 +43,12 @@ def compact(workspace: Workspace, options: CompactOptions) -> Outcome:
 
 @command
 def remove(workspace: Workspace, options: RemoveOptions) -> Outcome:
-    """Take out recordings, subjects or a cube. No later ingest brings them back."""
-    from eegflow.steps.remove import remove
+    """Take out recordings, subjects or a cube. No later ingest brings them back.
+
+    eegflow remove work/ --subject chb05
+    eegflow remove work/ --cube short
+    """
+    from eegflow.steps.upkeep.remove import remove
 
     result = remove(workspace, **options.given())
     return Outcome(result.to_json(), result.summary())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -28,6 +28,23 @@ class Options(BaseModel):
     """A field is at once a keyword argument, a flag and a configuration key; its description is the flag's help."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    COMMON: ClassVar[str] = ""  # the names of the few options that most people need
+
+    @classmethod
+    def in_order(cls) -> list[str]:
+        """The common options first, and those of the cluster last."""
+        rest = sorted(cls.model_fields, key=lambda name: name in ("workers", "memory_limit", "scheduler", "cluster"))
+        return list(dict.fromkeys([*cls.COMMON.split(), *rest]))
+
+    @classmethod
+    def help(cls, name: str) -> str:
+        field = cls.model_fields[name]
+        text = field.description or ""
+        if get_origin(field.annotation) is Literal:
+            text += f" One of {', '.join(map(str, get_args(field.annotation)))}."
+        if isinstance(field.default, str | int | float) and not isinstance(field.default, bool):
+            text += f" Default: {field.default}."
+        return text
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:

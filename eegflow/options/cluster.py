@@ -74,7 +74,9 @@ class ClusterOptions(Options):
     scheduler: str | None = Field(None, description="Address of a running Dask scheduler. Default: a local cluster.")
     workers: int | None = Field(None, ge=0, description="Worker processes. Default: one a core; 0 stays in-process.")
     memory_limit: Memory | None = Field(None, description="Memory for each worker, such as 1.5GB.")
-    cluster: Cluster | None = None
+    cluster: Cluster | None = Field(
+        None, description="The keys of a configuration file's [cluster] table, as for Slurm."
+    )
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:

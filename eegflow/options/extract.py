@@ -9,6 +9,8 @@ from eegflow.options.cluster import ClusterOptions
 
 
 class ExtractOptions(ClusterOptions):
+    COMMON = "bank length step montage cube workers"
+
     cube: str | None = Field(None, description="The cube's name. Default: 'default'.")
     bank: Any = Field(None, description="A bank's name, names joined by +, or a TOML file. Default: zhang2018.")
     length: PositiveFloat | None = Field(None, description="Seconds in a window. Default: the bank's (10).")
@@ -16,7 +18,9 @@ class ExtractOptions(ClusterOptions):
         None, description="Seconds between window starts. Default: windows overlap as the bank's do (not at all)."
     )
     montage: Names | None = Field(
-        None, description="tcp, chbmit, double-banana, as-recorded, or pairs as in C3-P3,C4-P4. Default: by corpus."
+        None,
+        description="tcp, chbmit, double-banana, average, laplacian, neighbours, as-recorded, or pairs as in "
+        "C3-P3,C4-P4. Default: by corpus.",
     )
     sfreq: PositiveFloat | Literal["native"] | None = Field(
         None, description="The rate in Hz, or 'native'. Default: the bank's (250)."

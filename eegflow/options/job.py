@@ -4,24 +4,28 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from eegflow.options.base import PathText
 from eegflow.options.evaluate import EvaluateOptions
 from eegflow.options.extract import ExtractOptions
 from eegflow.options.ingest import IngestOptions
 
 
 class DemoOptions(EvaluateOptions, ExtractOptions):
-    pass
+    COMMON = "bank classifier workers"
 
 
 class JobOptions(DemoOptions, IngestOptions):
-    pass
+    COMMON = "annotations bank length montage classifier workers"
 
 
 class UpdateOptions(JobOptions):
     scores: bool = Field(True, description="Evaluate the cube whenever a run has changed it.")
+    model: PathText | None = Field(None, description="Detect seizures in what arrives, with this model or `starter`.")
 
 
 class ServeOptions(UpdateOptions):
+    COMMON = "cron every model bank workers"
+
     cron: str | None = Field(None, description="When to run, such as '0 2 * * *' for two at night.")
     timezone: str | None = Field(None, description="The zone of --cron, such as Europe/Rome. Default: this machine's.")
     every: float | None = Field(None, ge=1, le=366 * 86400, description="Seconds between runs. The first is at once.")

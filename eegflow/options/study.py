@@ -9,6 +9,8 @@ STUDIES = ("zhang2018", "boonyakitanont2020", "molla2020", "logesparan2012", "mi
 
 
 class StudyOptions(IngestOptions):
+    COMMON = "subjects step workers"
+
     montage: Names | None = Field(None, description="A montage or pairs, as for extract. Default: by corpus.")
     subjects: Names | None = Field(None, description="Only these subjects.")
     step: PositiveFloat | None = Field(

@@ -7,10 +7,14 @@ from eegflow.options.cluster import ClusterOptions
 
 
 class VerifyOptions(ClusterOptions):
-    repair: bool = Field(False, description="Rebuild damaged signals from their sources, and cubes from the signals.")
+    COMMON = "repair"
+
+    repair: bool = Field(False, description="Restore what is damaged, from spares, source files and stored signals.")
 
 
 class CompactOptions(ClusterOptions):
+    COMMON = "grace"
+
     grace: float | None = Field(None, ge=0, description="Seconds that a replaced generation is kept. Default: a day.")
 
 

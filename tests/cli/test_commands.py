@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import eegflow
 from eegflow.cli import app
 from tests.small_corpus import write_small_corpus
 
@@ -81,6 +82,21 @@ def test_verify_fails_on_damage(run, tmp_path):
         0,
         0,
     ]
+
+
+def test_the_version_and_no_command_at_all(run):
+    assert run("--version")[:2] == (0, f"eegflow {eegflow.__version__}\n")
+    assert run("")[0] == 2
+
+
+def test_a_dry_run_and_a_removal_say_what_they_do(run, tmp_path):
+    run("ingest chbmit work")
+    assert "8 windows to compute in 4 recordings" in run("extract work --dry-run --montage FP1-F7")[1]
+    assert not (tmp_path / "work/cubes").exists()
+    assert "has no recording 'chb09_01'" in run("remove work --recording chb09_01")[2]
+    assert run("remove work --subject chb01")[1].startswith("Removed 2 recordings")
+    assert "stays stored until `eegflow compact`" in run("info work")[1]
+    assert json.loads(run("compact work --json")[1])["signals_deleted"] == 2
 
 
 def test_control_characters_in_names_do_not_reach_the_terminal(run, tmp_path):

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import psutil
 
-from tests.clusters.nodes import eegflow_command, eventually
+from tests.cluster.nodes import eegflow_command, eventually
 
 CHEAP_BANK = 'features = ["mean", "variance"]\nlength = 2\nmontage = "FP1-F7,F7-T7,T7-P7"\n'
 

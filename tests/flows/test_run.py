@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -24,6 +25,7 @@ def test_two_runs_at_once_without_a_home_end_each_with_its_own_status(start, tmp
     assert 0 <= result["auroc"] <= 1 and 0 <= result["balanced_accuracy"] <= 1
     assert len(result["ingest"]["added"]) == 4 and result["extract"]["windows_added"] == 40
     assert skipping.messages.count("chb01_09.edf") == 1
+    assert "a private one starts at http://127.0.0.1:" in skipping.messages
 
     assert seizureless.ended() == 1
     assert seizureless.output == ""
@@ -59,6 +61,7 @@ def test_the_demo_keeps_out_of_a_workspace_of_real_recordings(cluster, tmp_path)
         ("run chbmit work --classifier oracle", "unknown classifier 'oracle'"),
         ("run chbmit s3://key:hunter2@bucket/work", "must hold no credentials"),
         ("serve chbmit work", "either --cron"),
+        ("serve chbmit work --every 9 --port 0 --model lost", "lost: no such model"),
         ("serve chbmit work --cron nightly --port 0", "cron = 'nightly'"),
     ],
 )
@@ -80,10 +83,23 @@ def test_a_named_server_that_is_away_gets_one_line_without_its_password(start):
     assert f"http://{address} cannot be reached" in said and "hunter2" not in said
 
 
-def test_telemetry_is_off_before_prefect_is_imported():
-    check = (
-        "import eegflow.flows, sys; assert 'prefect' not in sys.modules\n"
-        "from prefect.settings import get_current_settings; s = get_current_settings()\n"
-        "assert not (s.server.analytics_enabled or s.cloud.enable_orchestration_telemetry)"
-    )
-    subprocess.run([sys.executable, "-c", check], check=True)
+def test_each_stage_is_a_flow_and_telemetry_is_off(start, client, tmp_path):
+    script = f"""
+import eegflow.flows as flows, os, sys
+from eegflow.flows.server import prefect_server
+assert "prefect" not in sys.modules
+with prefect_server() as server:
+    from prefect.settings import get_current_settings
+    settings, where = get_current_settings(), {{"scheduler": {client.scheduler.address!r}}}
+    assert not (settings.server.analytics_enabled or settings.cloud.enable_orchestration_telemetry)
+    server.wait()
+    assert flows.update("empty", "work").notes == ["empty holds no recordings just now"]
+    assert len(flows.ingest("chbmit", "work", where).ingest.added) == 4
+    assert flows.extract("work", where | {{"bank": "cheap.toml"}}).extract.windows_added == 40
+    print(flows.evaluate("work", where | {{"selector": "none"}}).evaluation.n_windows, flush=True)
+os._exit(0)  # Prefect would wait for the server that has gone
+"""
+    (tmp_path / "empty").mkdir()
+    environment = os.environ | {"PREFECT_API_URL": ""}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == "40\n", done.stderr

@@ -1,13 +1,15 @@
 import json
 import re
+import shutil
 import signal
 from itertools import pairwise
+from pathlib import Path
 
 import httpx
 import numpy as np
 
 import eegflow
-from eegflow.corpora.simulate import write_corpus
+from eegflow.corpora.simulation.write import write_corpus
 from eegflow.store.workspace import Workspace
 from tests.small_corpus import write_small_corpus
 
@@ -16,8 +18,9 @@ def test_a_schedule_takes_in_what_is_new_and_outlasts_faults(start, tmp_path):
     drop, work = tmp_path / "drop", tmp_path / "work"
     write_small_corpus(drop / "chbmit")
     line = "serve drop work --every 2 --port 0 --workers 0 --bank cheap.toml --selector none --classifier naive-bayes"
+    shutil.copy(Path(__file__).parents[1] / "detector/model-format-1.zip", tmp_path / "model")
     with Workspace.open_or_create(work).lock("another writer"):  # a fault that passes
-        serve = start(line, PREFECT_HOME=str(tmp_path / "home"))
+        serve = start(f"{line} --model model", PREFECT_HOME=str(tmp_path / "home"))
         page = serve.until(lambda: re.search(r"page: (http://127\.0\.0\.1:\d+)", serve.messages))[1]
 
         def ask(what, **query):
@@ -53,7 +56,10 @@ def test_a_schedule_takes_in_what_is_new_and_outlasts_faults(start, tmp_path):
     ((second_corpus,),) = serve.until(lambda: read_until_added(3))
     assert second_corpus["recording"].startswith("tusz/")
     ((skipped,), *_) = serve.until(lambda: tables("skipped"))
-    assert skipped["file"].endswith("chb02_09.edf") and skipped["cause"]
+    assert "chb02_09.edf" in skipped["file"] and skipped["cause"]
+    serve.until(lambda: tables("detected")[2:])
+    assert [len(rows) for rows in tables("detected")] == [4, 1, 1]  # each run is a new process, and repeats nothing
+    assert len(list(work.glob("detections/*/*_events.tsv"))) == 6
     assert eegflow.open_cube(work).sizes["window"] == 60
 
     due = ask("flow_runs", sort="START_TIME_ASC", flow_runs={"start_time": {"is_null_": False}})

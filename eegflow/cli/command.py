@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 
 import typer
 from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 from rich.console import Console
 
 from eegflow.cli.config import read_config
+from eegflow.cli.help_page import HelpPage
 from eegflow.options.base import Options
 
 FAILED, WRONG_USAGE, FILES_SKIPPED = 1, 2, 3
@@ -35,12 +35,15 @@ class Outcome:
     failed: bool = False
 
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+COMMANDS: dict[str, tuple[Callable[..., None], type[HelpPage]]] = {}
 _KEYS: dict[str, set[str]] = {}  # each command's configuration keys
 
 
 def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Register `function`. Its parameter `options`, if any, is an Options model, whose fields become flags."""
+    """Register `function`. Its parameter `options`, if any, is an Options model, whose fields become flags.
+
+    Its docstring is a sentence or two, an empty line, and examples.
+    """
     name = function.__name__
     hints = get_type_hints(function, include_extras=True)
     model: type[Options] = hints.get("options", Options)
@@ -65,7 +68,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
             console = Console(markup=False, highlight=False, emoji=False)
             plain = isinstance(outcome.text, str)
             console.print(
-                "\n".join(map(printable, outcome.text.split("\n"))) if plain else outcome.text, soft_wrap=plain
+                "\n".join(map(escape_controls, outcome.text.split("\n"))) if plain else outcome.text, soft_wrap=plain
             )
         if outcome.failed or outcome.skipped:
             raise typer.Exit(FAILED if outcome.failed else FILES_SKIPPED)
@@ -79,26 +82,27 @@ def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
     parameters = [*own, *flags.values(), *shared]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
-    run.__doc__ = function.__doc__
-    COMMANDS[name] = run
+    run.__doc__, _, examples = inspect.cleandoc(function.__doc__ or "").partition("\n\n")
+    COMMANDS[name] = run, type(name, (HelpPage,), {"common": model.COMMON.split(), "examples": examples.splitlines()})
     _KEYS[name] = {*model.model_fields, "json"}
     return function
 
 
 def _flags(model: type[Options]) -> Iterator[tuple[str, inspect.Parameter]]:
     """Flags arrive as text, for the model to check, and default to None, so that we know which were given."""
-    for name, field in model.model_fields.items():
+    for name in model.in_order():
+        field = model.model_fields[name]
         kinds = list(_alternatives(field.annotation))
         if all(isinstance(kind, type) and issubclass(kind, BaseModel) for kind in kinds):
             continue  # a table, which only the configuration file can hold
-        flag = "--" + name.replace("_", "-")
+        flag = "--" + name.rstrip("_").replace("_", "-")  # from_ is --from
         parsed_as: Any = str | None
         if kinds == [bool]:
             parsed_as, flag = bool | None, f"{flag}/--no-{flag[2:]}" if field.default else flag
         elif any(get_origin(kind) in (list, tuple) for kind in kinds):
             parsed_as = list[str] | None
-        metavar = None if kinds == [bool] else "N" if set(kinds) <= {int, float} else name.rpartition("_")[2].upper()
-        option = typer.Option(flag, help=_help(field, kinds), metavar=metavar, show_default=False)
+        metavar = None if kinds == [bool] else "N" if set(kinds) <= {int, float} else flag.rpartition("-")[2].upper()
+        option = typer.Option(flag, help=model.help(name), metavar=metavar, show_default=False)
         yield name, _keyword(name, Annotated[parsed_as, option], None)
 
 
@@ -112,19 +116,10 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
         yield annotation
 
 
-def _help(field: FieldInfo, kinds: list[Any]) -> str:
-    text = field.description or ""
-    if len(kinds) == 1 and get_origin(kinds[0]) is Literal:
-        text += f" One of {', '.join(map(str, get_args(kinds[0])))}."
-    if isinstance(field.default, str | int | float) and not isinstance(field.default, bool):
-        text += f" Default: {field.default}."
-    return text
-
-
 def _keyword(name: str, annotation: Any, default: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
-def printable(text: str) -> str:
+def escape_controls(text: str) -> str:
     """Names come from other people's files, so their control characters must not reach the terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
