@@ -1,5 +1,5 @@
 # One image for the client, the Dask scheduler, its workers and Prefect's server. From the checkout's root:
-#   docker build -f infra/Dockerfile -t eegflow:0.1.0 .
+#   docker build -f infra/Dockerfile -t eegflow:0.2.0 .
 FROM python:3.11-slim-bookworm AS build
 RUN pip install --no-cache-dir uv==0.13.15
 ENV UV_PROJECT_ENVIRONMENT=/opt/eegflow UV_COMPILE_BYTECODE=1 UV_NO_CACHE=1 UV_PYTHON_DOWNLOADS=never

@@ -3,7 +3,7 @@
 name: eegflow
 
 x-eegflow: &eegflow
-  image: eegflow:0.1.0
+  image: eegflow:0.2.0
   pull_policy: never # `serve` builds it, and the name may be a stranger's in a registry
   init: true
   restart: unless-stopped
@@ -76,6 +76,7 @@ services:
   scheduler:
     <<: *eegflow
     command: [dask, scheduler, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    environment: {DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "10"} # else it keeps 1000 tasks for each worker
     networks: [dask]
 
   worker:

@@ -11,7 +11,7 @@ data:
 
     [cluster]
     kind = "kubernetes"
-    image = "registry.example/eegflow:0.1.0"
+    image = "registry.example/eegflow:0.2.0"
     workers = 32
     memory_limit = "2GB"
     secret = "eegflow-s3"
@@ -48,7 +48,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: serve
-          image: registry.example/eegflow:0.1.0
+          image: registry.example/eegflow:0.2.0
           args: [eegflow, serve, /recordings, "s3://your-bucket/work", --config, /etc/eegflow/eegflow.toml]
           envFrom:
             - secretRef: {name: eegflow-s3}
