@@ -27,7 +27,7 @@ ROUNDS = 3
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 PARTS = {"native": {}, "avx2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}}
 KERNELS = {
-    "count_matches": "sample entropy",
+    "_count_matches": "sample entropy",
     "power_spectrum": "Fourier transform",
     "entropy_of_weights": "Shannon sums (spectral, SVD and permutation entropy)",
     "relative_singular_values": "singular values",

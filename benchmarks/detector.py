@@ -14,8 +14,8 @@ from sklearn.metrics import roc_auc_score
 import eegflow
 from benchmarks.long_recordings import real_data
 from benchmarks.yardstick import baselines
-from eegflow.learn.events import SMOOTHINGS, Stage
-from eegflow.steps.windows import Windows
+from eegflow.detector.alarms import SMOOTHINGS, AlarmRule
+from eegflow.steps.detection.cube_windows import CubeWindows
 
 MONTAGES = {"chbmit-clips": "chbmit", "siena-in-tusz-layout": "tcp", "chbmit-onsets": "C3-P3,C4-P4"}
 
@@ -62,8 +62,8 @@ def noise_control(cube: xr.Dataset, seed: int) -> tuple[float, float]:
     """The AUROC before smoothing, and after the most that tuning could choose. Recordings, times and labels stay."""
     noise = np.random.default_rng(seed).standard_normal(cube.features.shape, np.float32)
     scores = held_out(detector, cube.assign(features=cube.features.copy(data=noise)), seed)
-    timed = Windows(cube).stretches(np.arange(len(scores)), cube.seizure.values, cube.subject.values)
-    smoothed = Stage(smoothing=max(SMOOTHINGS)).smoothed(timed.timeline, scores[timed.order])
+    timed = CubeWindows(cube).stretches(np.arange(len(scores)), cube.seizure.values, cube.subject.values)
+    smoothed = AlarmRule(smoothing=max(SMOOTHINGS)).smoothed(timed.timeline, scores[timed.order])
     return roc_auc_score(labels(cube), scores), roc_auc_score(labels(cube)[timed.order], smoothed)
 
 

@@ -14,14 +14,14 @@ from scipy.special import expit
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 import eegflow
-from eegflow.corpora.simulate import write_corpus
-from eegflow.learn import boosting
-from eegflow.learn.event_scores import summarise
-from eegflow.learn.events import Stage
-from eegflow.learn.pooling import compress, pool
+from eegflow.corpora.simulation.write import write_corpus
+from eegflow.detector import boosting
+from eegflow.detector.alarms import AlarmRule
+from eegflow.detector.inputs import compress, pool
 from eegflow.options.detector import DetectorOptions
-from eegflow.steps.model import Model
-from eegflow.steps.windows import Windows
+from eegflow.scoring.events import summarise
+from eegflow.steps.detection.cube_windows import CubeWindows
+from eegflow.steps.detection.model import Model
 
 SEIZURE_SHARE = 0.035
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -47,11 +47,11 @@ def without_overlap(cube: xr.Dataset) -> xr.Dataset:
     return cube.isel(window=cube.onset.values % 10 == 0).assign_attrs(step=10.0)
 
 
-def row(title: str, cube: xr.Dataset, probabilities: np.ndarray, stage: Stage | None) -> None:
+def row(title: str, cube: xr.Dataset, probabilities: np.ndarray, stage: AlarmRule | None) -> None:
     labels = cube.seizure.values >= 0.5
     cells = [f"{score(labels, probabilities):.3f}" for score in (roc_auc_score, average_precision_score)]
     if stage:
-        timed = Windows(cube).stretches(np.arange(len(labels)), cube.seizure.values, cube.subject.values)
+        timed = CubeWindows(cube).stretches(np.arange(len(labels)), cube.seizure.values, cube.subject.values)
         found = stage.detect(timed.timeline, probabilities[timed.order]).by_recording(len(timed.references))
         compared = [(known, known.compare(own)) for known, own in zip(timed.references, found, strict=True)]
         scores = summarise(compared, with_latency=stage.causal)
@@ -103,8 +103,8 @@ def main() -> None:
     print("| Detector | AUROC | Average precision | Seizures found | False alarms a day | Event F1 | Latency |")
     model = trained("default", train, test)
     probabilities, stage = model.predict_proba(test), model.description.stage
-    row("no event stage", test, probabilities, Stage())
-    row("only the tuned threshold", test, probabilities, replace(Stage(), threshold=stage.threshold))
+    row("no event stage", test, probabilities, AlarmRule())
+    row("only the tuned threshold", test, probabilities, replace(AlarmRule(), threshold=stage.threshold))
     half = test.isel(channel=slice(None, None, 2))
     row("tested on half the channels", test, model.predict_proba(half), stage)
     for title, options in VARIANTS.items():

@@ -14,8 +14,8 @@ import xarray as xr
 
 import eegflow
 from benchmarks.long_recordings import real_data, write_long_corpus
+from eegflow.cluster.connect import connect
 from eegflow.options.cluster import ClusterOptions
-from eegflow.steps.cluster import connect
 from eegflow.store.workspace import Workspace
 
 # With workers=0 the tasks run in this one process, so its peak and its opened files are those of the whole step.

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 import eegflow
+from eegflow.cluster.connect import connect
 from eegflow.options.cluster import ClusterOptions
-from eegflow.steps.cluster import connect
 
 N_WINDOWS, N_POSITIVE, N_SUBJECTS, SHAPE = 993, 227, 43, (22, 127)
 

@@ -2,9 +2,8 @@
 
 Workers' work divides among the cores. The coordinator's does not: one process lists and labels the files, schedules
 the tasks and commits. Every figure is CPU time, so a busy machine disturbs it little. The EEG is simulated.
-It prints the three tables of docs/clusters.md.
 
-    python -m benchmarks.scaling [--recordings 70000] [--no-s3]
+    python -m benchmarks.scaling [--recordings 70000] [--files 1600] [--no-s3] [--ingest]
 """
 
 import argparse
@@ -17,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,19 +24,21 @@ from distributed import Client
 from upath import UPath
 
 import eegflow
-from eegflow.corpora.simulate import write_corpus
+from eegflow.cluster.connect import connect
+from eegflow.cluster.send import share, submit
+from eegflow.cluster.tasks import finished, task_groups
+from eegflow.corpora.simulation.write import write_corpus
 from eegflow.features import get_bank
 from eegflow.options.cluster import ClusterOptions
 from eegflow.options.extract import ExtractOptions
-from eegflow.steps import fill, intake
-from eegflow.steps.cluster import connect, submit
-from eegflow.steps.convert import probe_file, store_file
-from eegflow.steps.cube_plan import plan_cube
-from eegflow.steps.rows import Order, fill_chunks
-from eegflow.steps.tasks import finished, task_groups
+from eegflow.steps.extract import append as fill
+from eegflow.steps.extract.plan import plan_cube
+from eegflow.steps.extract.worker import ChunkTask, fill_chunks
+from eegflow.steps.ingest import reconcile
+from eegflow.steps.ingest.worker import Order, take_file
 from eegflow.store.catalog import Recording, read_catalog
 from eegflow.store.cube import Cube
-from eegflow.store.generation import CHUNK_ROWS, CubeSpec, Entry
+from eegflow.store.generation import CHUNK_ROWS, CubeSpec, RecordingRows
 from eegflow.store.workspace import Workspace
 from tests.s3_server import BUCKET, s3_server
 
@@ -44,7 +46,7 @@ CORES = 2, 8, 32, 200, 1000
 WINDOWS_AN_HOUR = 360
 WINDOWS_A_RECORDING = 139  # TUH's mean
 LARGE_BATCH = 256  # chunks
-IDLE_SECONDS = 10
+IDLE_SECONDS = 5
 
 
 class Corpus(NamedTuple):
@@ -85,7 +87,7 @@ def cpu(work: Callable[[], Any]) -> float:
     return time.process_time() - started
 
 
-def worker_rates(folder: Path) -> tuple[Rates, Recording, CubeSpec, bytes]:
+def worker_rates(folder: Path, extract: bool) -> tuple[Rates, Recording, CubeSpec, Any]:
     """One recording of one chunk's windows, through the functions that workers run."""
     hours = CHUNK_ROWS / WINDOWS_AN_HOUR
     (path,) = write_corpus(folder / "long", subjects=1, recordings=1, duration=CHUNK_ROWS * 10).rglob("*.edf")
@@ -94,18 +96,21 @@ def worker_rates(folder: Path) -> tuple[Rates, Recording, CubeSpec, bytes]:
     signal_bytes = space.signals.size()
 
     def ingest_once() -> float:
-        return cpu(lambda: store_file(probe_file((UPath(path), path.name)), space.url))
+        return cpu(lambda: take_file(Order(str(path), path.name, True), UPath(folder), space.url))
 
     ingest = min(ingest_once(), ingest_once())
     plan = plan_cube(read_catalog(space), ExtractOptions())
     generation = plan.cube.start_draft(plan.spec)
-    packed = fill._job(space, generation, get_bank("zhang2018"), None).pack()
+    job = fill.extract_job(space, generation, get_bank("zhang2018"), None)
+    if not extract:
+        rates = Rates(ingest / hours, math.nan, path.stat().st_size / hours, signal_bytes / hours, math.nan)
+        return rates, plan.new[0].recording, plan.spec, job
     ((_, pieces),) = fill._lay_out(plan.new, 0, CHUNK_ROWS)[1]
-    fill_chunks(packed, Order({0: [replace(pieces[0], stop=8)]}))  # loads the kernels
+    fill_chunks(job, ChunkTask({0: [replace(pieces[0], stop=8)]}))  # loads the kernels
     before = generation.folder.size()
-    window = cpu(lambda: fill_chunks(packed, Order({1: pieces}))) / CHUNK_ROWS
+    window = cpu(lambda: fill_chunks(job, ChunkTask({1: pieces}))) / CHUNK_ROWS
     sizes = path.stat().st_size / hours, signal_bytes / hours, (generation.folder.size() - before) / CHUNK_ROWS
-    return Rates(ingest / hours, window, *sizes), plan.new[0].recording, plan.spec, packed
+    return Rates(ingest / hours, window, *sizes), plan.new[0].recording, plan.spec, job
 
 
 def coordinator_cpu(work: Callable[[], Any], idle: float) -> float:
@@ -114,13 +119,14 @@ def coordinator_cpu(work: Callable[[], Any], idle: float) -> float:
     return cpu(work) - idle * (time.monotonic() - started)
 
 
-def task_cost(client: Client, packed: bytes, idle: float, n_tasks: int = 1000) -> float:
+def task_cost(client: Client, job: Any, idle: float, n_tasks: int = 500) -> float:
     """Client and scheduler together, for tasks that carry a real job and return at once."""
-    submissions = ((n, submit(client, len, packed)) for n in range(n_tasks))
+    shared = share(client, job)
+    submissions = ((n, submit(client, id, shared)) for n in range(n_tasks))
     return coordinator_cpu(lambda: list(finished(client, submissions)), idle) / n_tasks
 
 
-def many_files(folder: Path, sessions: int = 100) -> Path:
+def many_files(folder: Path, sessions: int) -> Path:
     """Enough short recordings that the fixed cost of an ingest hardly counts. Copies differ in their last sample."""
     for file in list(write_corpus(folder, subjects=4, recordings=4, duration=5).rglob("*_t???.*")):
         content = file.read_bytes()
@@ -130,18 +136,20 @@ def many_files(folder: Path, sessions: int = 100) -> Path:
     return folder
 
 
-def file_costs(folder: Path, task: float, idle: float) -> tuple[float, float]:
-    """Listing, labelling and cataloguing, in real ingests of short files: without annotations, and with them."""
-    source = many_files(folder / "many")
+def file_costs(folder: Path, sessions: int) -> tuple[float, float]:
+    """Listing, labelling and cataloguing, in real ingests of short files: without annotations, and with them.
+
+    All of it runs on this thread. The scheduler's thread is counted by the task, in `task_cost`.
+    """
+    source = many_files(folder / "many", sessions)
     n_files = len(list(source.rglob("*.edf")))
     bare = shutil.copytree(source, folder / "bare", ignore=shutil.ignore_patterns("*.csv*"))
-    n_tasks = 2 * len(list(task_groups([0] * n_files, 2)))
-    intake.SECONDS_BETWEEN_COMMITS = math.inf  # they are counted by themselves
+    reconcile.SECONDS_BETWEEN_COMMITS = math.inf  # they are counted by themselves
 
     def cost(corpus: Path) -> float:
-        spent = coordinator_cpu(lambda: eegflow.ingest(corpus, f"{corpus}-work"), idle)
-        assert len(eegflow.recordings(f"{corpus}-work")) == n_files
-        return (spent - n_tasks * task) / n_files
+        started = time.thread_time()
+        assert len(eegflow.ingest(corpus, f"{corpus}-work").added) == n_files
+        return (time.thread_time() - started) / n_files
 
     return cost(bare), cost(source)
 
@@ -168,25 +176,31 @@ def catalog_costs(folder: Path, model: Recording, n_recordings: int) -> tuple[fl
 def commit_costs(location: str, spec: CubeSpec, name: str, n_recordings: int) -> tuple[float, float]:
     """A commit's cost in a cube of `n_recordings`: the part that every batch pays, and the part a chunk."""
     cube, runs = Cube.at(Workspace.open_or_create(location), "default"), ((0.0, WINDOWS_A_RECORDING),)
-    held = tuple(Entry(f"{name}{n}", f"{n:032x}", 0, runs) for n in range(n_recordings))
+    held = tuple(RecordingRows(f"{name}{n}", f"{n:032x}", 0, runs) for n in range(n_recordings))
     generation = replace(cube.start_draft(spec), entries=held)
 
     def commit(n_chunks: int) -> None:
         nonlocal generation
         first = cube.reserve(generation, n_chunks)
         rows = range(first * CHUNK_ROWS, (first + n_chunks) * CHUNK_ROWS - WINDOWS_A_RECORDING, WINDOWS_A_RECORDING)
-        generation = generation.commit([Entry(f"{name}+{row}", f"{row:032x}", row, runs) for row in rows], first)
+        generation = generation.commit(
+            [RecordingRows(f"{name}+{row}", f"{row:032x}", row, runs) for row in rows], first
+        )
 
     small, large = (min(cpu(lambda n=n: commit(n)) for _ in range(3)) for n in (1, LARGE_BATCH))
     return small, (large - small) / (LARGE_BATCH - 1)
+
+
+@cache
+def _n_tasks(size: int, n_files: int, cores: int) -> int:
+    return len(list(task_groups([size] * n_files, cores)))
 
 
 def ingest_load(rates: Rates, corpus: Corpus, cores: int) -> tuple[float, dict[str, float]]:
     """CPU seconds of all the workers, and of the coordinator by cause."""
     recordings, annotated, hours = corpus
     size = hours * rates.file_bytes_hour / recordings
-    wave = min(recordings, cores * max(4, min(intake.WAVE_FILES_PER_THREAD, int(intake.WAVE_BYTES_PER_THREAD / size))))
-    n_tasks = 2 * len(list(task_groups([int(size)] * wave, cores))) * recordings / wave
+    n_tasks = _n_tasks(int(size), recordings, cores)
     # Commits on the way take a fixed small share of the time, however many cores there are. The last one is extra.
     files = annotated * rates.annotated_file + (recordings - annotated) * rates.file
     coordinator = {"scheduling": n_tasks * rates.task, "listing and labelling files": files}
@@ -272,18 +286,23 @@ def main() -> None:
     parser.add_argument(
         "--recordings", type=int, default=70_000, help="in the catalog and cube whose commits are timed"
     )
+    parser.add_argument("--files", type=int, default=1600, help="in the ingests that time the coordinator")
     parser.add_argument("--no-s3", action="store_true")
+    parser.add_argument("--ingest", action="store_true", help="print only ingest's ceiling, and the rates behind it")
     arguments = parser.parse_args()
     logging.getLogger("eegflow").setLevel(logging.ERROR)
     n = arguments.recordings
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         with connect(ClusterOptions(workers=2)) as client:
-            rates, model, spec, packed = worker_rates(folder)
+            rates, model, spec, job = worker_rates(folder, not arguments.ingest)
             idle = cpu(lambda: time.sleep(IDLE_SECONDS)) / IDLE_SECONDS
-            rates.task = task_cost(client, packed, idle)
-            rates.file, rates.annotated_file = file_costs(folder, rates.task, idle)
+            rates.task = task_cost(client, job, idle)
+            rates.file, rates.annotated_file = file_costs(folder, arguments.files // 16)
         rates.catalog, rates.recording = catalog_costs(folder, model, n)
+        if arguments.ingest:
+            print(rates, ceiling(rates, ingest_load), sep="\n")
+            return
         commits = {"disk": commit_costs(str(folder / "commits"), spec, model.id, n)}
         if not arguments.no_s3:
             (folder / "s3").mkdir()

@@ -5,6 +5,9 @@ hours, so its selectors are timed at evenly spaced steps of the same elimination
 """
 
 import argparse
+import os
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -20,6 +23,17 @@ from threadpoolctl import threadpool_limits
 from eegflow.learn import RFE, BackwardElimination
 
 N_ROWS, N_POSITIVE, N_WIDE, N_KEPT, N_FOLDS = 993, 227, 1956, 200, 10
+TIMED = f"""
+import time, numpy as np
+from sklearn.preprocessing import scale
+from eegflow.learn import RFE
+random = np.random.default_rng(0)
+x, y = scale(random.standard_normal(({N_ROWS}, {N_WIDE}))), random.permutation({N_ROWS}) < {N_POSITIVE}
+RFE(n_features_to_select=1).fit(x[:50, :150], y[:50])
+started = time.process_time()
+order = RFE(n_features_to_select={N_KEPT}).fit(x, y).order_
+print(time.process_time() - started, order.tolist())
+"""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -39,6 +53,7 @@ def report(name: str, ours: float, theirs: float, sample: str, target: int) -> N
 
 
 def time_rfe(x: np.ndarray, y: np.ndarray, n_steps: int) -> None:
+    RFE(n_features_to_select=1).fit(x[:50, :150], y[:50])  # loads the compiled kernel
     rfe = RFE(n_features_to_select=N_KEPT, step=1)
     ours = seconds(lambda: rfe.fit(x, y))
 
@@ -50,6 +65,22 @@ def time_rfe(x: np.ndarray, y: np.ndarray, n_steps: int) -> None:
     n_fits = N_WIDE - N_KEPT + 1
     theirs = n_fits * np.mean([one_step(size) for size in midpoints(N_KEPT, N_WIDE, n_steps)])
     report(f"RFE, {N_ROWS} × {N_WIDE} to {N_KEPT}", ours, theirs, f"from {n_steps} of its {n_fits} fits", 50)
+
+
+def beside_release(python: str) -> None:
+    """Each side runs in a process of its own, in turns, and its best of three counts."""
+
+    def run(interpreter: str) -> tuple[float, str]:
+        one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        printed = subprocess.check_output([interpreter, "-P", "-c", TIMED], env=one_thread, text=True)
+        took, order = printed.split(maxsplit=1)
+        return float(took), order
+
+    ours, theirs = map(min, zip(*((run(sys.executable), run(python)) for _ in range(3)), strict=True))
+    print(
+        f"RFE, {N_ROWS} × {N_WIDE} to {N_KEPT}: eegflow {ours[0]:.2f} s, released {theirs[0]:.2f} s: "
+        f"{theirs[0] / ours[0]:.1f}× (bar 2×, goal 4×), in {'the same' if ours[1] == theirs[1] else 'ANOTHER'} order"
+    )
 
 
 def time_backward(x: np.ndarray, y: np.ndarray, n_steps: int, n_candidates: int = 2) -> None:
@@ -76,7 +107,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=16, help="steps at which scikit-learn is timed")
     parser.add_argument("--only", choices=["rfe", "backfs"])
+    parser.add_argument("--released", metavar="PYTHON", help="time only RFE, beside this interpreter's eegflow")
     arguments = parser.parse_args()
+    if arguments.released:
+        beside_release(arguments.released)
+        return
     random = np.random.default_rng(0)
     x, y = scale(random.standard_normal((N_ROWS, N_WIDE))), random.permutation(N_ROWS) < N_POSITIVE
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

@@ -5,15 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegflow.core.paths import PathLike
 from eegflow.core.recording import Channel, Header, Segment, Seizure
 from eegflow.features import get_bank
 from eegflow.signals.montage import MONTAGES
 from eegflow.signals.settings import SignalSettings
-from eegflow.steps.cube_plan import spec_of
+from eegflow.steps.extract.plan import spec_of
 from eegflow.store.catalog import Recording, Source, read_catalog
 from eegflow.store.cube import DEFAULT_CUBE, Cube
-from eegflow.store.generation import Entry, onsets
-from eegflow.store.workspace import Location, Workspace
+from eegflow.store.generation import RecordingRows, onsets
+from eegflow.store.workspace import Workspace
 
 WINDOW = 10.0
 Values = Callable[[np.random.Generator, np.ndarray, np.ndarray, tuple[int, int, int]], np.ndarray]
@@ -33,7 +34,7 @@ def planted_noise(columns: Sequence[int] = (), shift: float = 0.5) -> Values:
 
 
 def write_cube(
-    location: Location,
+    location: PathLike,
     n_windows: int,
     n_subjects: int,
     values: Values | None = None,
@@ -61,7 +62,7 @@ def write_cube(
         header = Header(channels, (Segment(0.0, count * WINDOW),), "int16")
         labels = f"p{person:04}", "", False, (Seizure(onset * WINDOW, length * WINDOW),), ()
         catalog.recordings[name] = Recording(name, "simulated", "edf", name, 0, 0, fingerprint, "none", header, *labels)
-        entries.append(Entry(name, fingerprint, first, ((0.0, count),)))
+        entries.append(RecordingRows(name, fingerprint, first, ((0.0, count),)))
     catalog.commit()
 
     bank, cube = get_bank("zhang2018"), Cube.at(workspace, DEFAULT_CUBE)
