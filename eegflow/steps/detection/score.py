@@ -12,9 +12,9 @@ from upath import UPath
 
 from eegflow.core.errors import BadFileError, UsageError
 from eegflow.core.paths import PathLike
-from eegflow.core.recording import Header, Seizure
+from eegflow.core.recording import Seizure
 from eegflow.core.text import count
-from eegflow.corpora import Corpus, NoRecordingsError, SourceFile, open_recording, scan
+from eegflow.corpora import Corpus, NoRecordingsError, SourceFile, scan
 from eegflow.corpora.annotations.events_tsv import Context, Events, events_if_any, read_events
 from eegflow.corpora.annotations.sidecars import Sidecars, entities_of, positive, read_json
 from eegflow.corpora.files.listing import Listing, place_of
@@ -22,6 +22,7 @@ from eegflow.corpora.formats.edf_header import ONLY_ANNOTATIONS
 from eegflow.corpora.formats.names import may_be_recording
 from eegflow.scoring.events import DAY, TOO_SHORT, Reference, Span, describe, summarise
 from eegflow.steps.detection.event_files import EDF_ENDING, ENDING, event_file_names, is_folder, located, usual_name
+from eegflow.steps.detection.marked_headers import MarkedHeaders
 
 LONGEST_RECORDING = 100 * DAY
 _OTHER_TABLES = re.compile(r"(.*_)?(participants|samples|sessions|scans|channels|electrodes)\.tsv")
@@ -134,6 +135,7 @@ class _References:
         self._source, self._listing = source, Listing(source)
         self._top = place_of(source if is_folder(source) else source.parent)
         self._sidecars = Sidecars(self._listing, self._top)
+        self._headers = MarkedHeaders(())
         self._unlabelled: list[str] = []
         self._with_points: list[str] = []
         self.skipped: dict[str, str] = {}
@@ -154,6 +156,7 @@ class _References:
         else:
             recordings = self._recordings() if may_be_recording(self._source.name) or self._source.is_dir() else {}
             tables, is_bids = [] if recordings else [self._source.name], False
+        self._headers = MarkedHeaders(file for _, file in recordings.values())
         inherited = {place for name in recordings for place in self._applying(name, "events.tsv")}
         for name in tables:
             if name not in recordings and posixpath.join(self._top, name) in inherited:
@@ -186,8 +189,7 @@ class _References:
                 return Reference(subject, written.duration, _spans(written.seizures))
         if recording:
             with suppress(BadFileError):  # the table may still do, as where only the sidecars were downloaded
-                header = _header(recording[1])
-                return self._labelled(name, *recording, header, is_bids=True)
+                return self._labelled(name, *recording, is_bids=True)
         notes: list[str] = []
         self.described[name] = duration = positive(
             self._json(name, "ieeg.json") | self._json(name, "eeg.json"), "RecordingDuration"
@@ -213,13 +215,15 @@ class _References:
 
     def _from_recording(self, name: str, corpus: Corpus, file: SourceFile, is_bids: bool) -> Reference | None:
         try:
-            return self._labelled(name, corpus, file, _header(file), is_bids)
+            return self._labelled(name, corpus, file, is_bids)
         except BadFileError as error:
             if error.cause != ONLY_ANNOTATIONS:
                 self.skipped[error.path] = error.cause
             return None
 
-    def _labelled(self, name: str, corpus: Corpus, file: SourceFile, header: Header, is_bids: bool) -> Reference | None:
+    def _labelled(self, name: str, corpus: Corpus, file: SourceFile, is_bids: bool) -> Reference | None:
+        notes: list[str] = []
+        header = self._headers.of(file, notes)
         labels = corpus.label(file, header)
         if labels.seizures is not None:
             subject = _subject_in(name) if is_bids else labels.subject
@@ -227,13 +231,8 @@ class _References:
         if is_bids and not self._listing.find(posixpath.dirname(f"{self._top}/{name}"), posixpath.basename(name)):
             self._unlabelled.append(name)  # an events file is optional there, so this is no fault
         else:
-            self.skipped[str(file.path)] = "; ".join(["it has no annotations", *labels.notes[:1]])
+            self.skipped[str(file.path)] = "; ".join(["it has no annotations", *[*labels.notes, *notes][:1]])
         return None
-
-
-def _header(file: SourceFile) -> Header:
-    with open_recording(file.path) as recording:
-        return recording.header
 
 
 def _subject_in(name: str) -> str:

@@ -6,10 +6,10 @@ from eegflow.corpora import Corpus, SourceFile
 from eegflow.corpora.files.listing import Listing, place_of
 from eegflow.corpora.formats.corrections import corrected
 from eegflow.corpora.formats.edf_annotations import MarkFile
+from eegflow.corpora.formats.mark_files import with_marks
 from eegflow.corpora.tusz import Tusz
 from eegflow.steps.amplitude import amplitude_notes
 from eegflow.steps.ingest.channel_tables import ChannelTables
-from eegflow.steps.ingest.mark_files import with_marks
 from eegflow.steps.ingest.reading import reading_of
 from eegflow.steps.ingest.sources import recording_ids
 from eegflow.steps.ingest.worker import Probe

@@ -19,11 +19,11 @@ from eegflow.corpora import Corpus, SourceFile
 from eegflow.corpora.files.listing import Listing, place_of
 from eegflow.corpora.formats.edf_annotations import MarkFile, read_mark_file
 from eegflow.corpora.formats.edf_header import ONLY_ANNOTATIONS
+from eegflow.corpora.formats.mark_files import named_in, read_with_partner
 from eegflow.corpora.formats.names import has_companions, stem_of
 from eegflow.steps.amplitude import IMPLAUSIBLE
 from eegflow.steps.ingest.channel_tables import ChannelTables
 from eegflow.steps.ingest.labelling import Labeller, as_probed
-from eegflow.steps.ingest.mark_files import named_in, partner_of
 from eegflow.steps.ingest.reading import stores_alike
 from eegflow.steps.ingest.result import IngestResult, add_notes, changes
 from eegflow.steps.ingest.starts import as_labelled, judge_starts
@@ -252,12 +252,9 @@ class Reconciler:
 
     def _attach(self, file: SourceFile, beside: dict[str, list[SourceFile]], stems: set[str]) -> None:
         """Label a recording, in each format that it is there in, by a file that holds only its annotations."""
-        if (named := named_in(file.stem, stems)) and named not in beside:
-            raise BadFileError(file.path, f"{ONLY_ANNOTATIONS}, and its recording {named} was not taken")
-        marks, recordings = read_mark_file(file.path), self._catalog.recordings
+        recordings = self._catalog.recordings
         headers = {stem: recordings[self._id(files[0])].uncorrected for stem, files in beside.items()}
-        if (stem := partner_of(file.stem, marks, headers)) is None:
-            raise BadFileError(file.path, f"{ONLY_ANNOTATIONS}; begin its name with that of its recording, beside it")
+        marks, stem = read_with_partner(file.path, file.stem, headers, stems)
         for partner in beside[stem]:
             self._mark(partner, file, marks)
 

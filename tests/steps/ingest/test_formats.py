@@ -196,3 +196,23 @@ class TestMarksInASecondFile:
             [str(lab / "stray.edf")],
         )
         assert eegflow.seizures(work).values.tolist() == [["lab/psg9", 2, 3, "sz"]]
+
+    def test_score_takes_the_same_seizures_as_ingest(self, lab, work):
+        own = {"both": SEIZURE, "apart": [], "far": SEIZURE}
+        for seed, (name, marks) in enumerate(own.items()):
+            writers.edf(lab / name, noise(200, seed=seed), marks)
+        self.marks(lab / "both_marks.edf", (150, 20, "seizure"))
+        self.marks(lab / "apart_marks.edf", (100, 20, "seizure"), start=START.replace(second=START.second + 10))
+        self.marks(lab / "far_marks.edf", *SEIZURE, start=START.replace(year=START.year + 1))
+        self.marks(lab / "stray.edf", *SEIZURE)
+        eegflow.ingest(lab, work)
+        stored = eegflow.seizures(work)
+        assert stored[["recording", "onset"]].values.tolist() == [
+            ["lab/apart", 110],
+            ["lab/both", 2],
+            ["lab/both", 150],
+        ]
+        scores = eegflow.score(lab, stored.assign(recording=stored.recording.str.removeprefix("lab/") + ".edf"))
+        assert (scores["n_recordings"], scores["sample"]["sensitivity"], scores["sample"]["precision"]) == (2, 1, 1)
+        assert "start far from its own" in scores.skipped.pop(str(lab / "far.edf"))
+        assert "begin its name" in scores.skipped.pop(str(lab / "stray.edf")) and not scores.skipped

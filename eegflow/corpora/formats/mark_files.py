@@ -6,9 +6,13 @@ from dataclasses import replace
 from datetime import date, datetime, time
 from os.path import commonprefix
 
+from upath import UPath
+
+from eegflow.core.errors import BadFileError
 from eegflow.core.recording import Header
 from eegflow.corpora.annotations.free_text import DISAGREE, Mark, Meaning, may_have_seizures, seizures_of
-from eegflow.corpora.formats.edf_annotations import MarkFile
+from eegflow.corpora.formats.edf_annotations import MarkFile, read_mark_file
+from eegflow.corpora.formats.edf_header import ONLY_ANNOTATIONS
 
 # After a recording's name, a number, a lone letter or the rest of a word makes the name of another recording.
 _OTHER_NAME = re.compile(r"[\W_]*(\d|[A-Za-z](?![A-Za-z]))|(?!ann|event|mark|scor|label|hyp|seiz|sz)[a-z]")
@@ -20,10 +24,22 @@ def named_in(stem: str, others: Iterable[str]) -> str | None:
     return max(named, key=len, default=None)
 
 
-def partner_of(stem: str, marks: MarkFile, headers: Mapping[str, Header]) -> str | None:
-    """Of a folder's recordings, by stem: the one whose name begins the file's, else the one that starts with it."""
-    if named := named_in(stem, headers):
-        return named
+def read_with_partner(
+    path: UPath, stem: str, headers: Mapping[str, Header], stems: Iterable[str]
+) -> tuple[MarkFile, str]:
+    """A file's marks, and the recording whose name begins its own, else the one that starts with it.
+
+    `headers` are those of the folder's recordings, by stem. `stems` include the ones that could not be read.
+    """
+    if (named := named_in(stem, stems)) and named not in headers:
+        raise BadFileError(path, f"{ONLY_ANNOTATIONS}, and its recording {named} was not taken")
+    marks = read_mark_file(path)
+    if (partner := named_in(stem, headers) or _started_with(stem, marks, headers)) is None:
+        raise BadFileError(path, f"{ONLY_ANNOTATIONS}; begin its name with that of its recording, beside it")
+    return marks, partner
+
+
+def _started_with(stem: str, marks: MarkFile, headers: Mapping[str, Header]) -> str | None:
     timed = [other for other, header in headers.items() if header.start and _lead(marks, header, strict=True) == 0]
     shared = {other: len(commonprefix([stem, other])) for other in timed}  # noqa: RUF071
     best = [other for other, length in shared.items() if length == max(shared.values())]
