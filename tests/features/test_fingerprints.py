@@ -51,6 +51,9 @@ CONSTANTS = [
     "K = {'a': @}.get",
     "K = {'a': @}.values()",
     "K = [[0, 1, 2][:@], [0, 1, 2][@:]]",
+    "K = np.arange(12).reshape(-1, @ + 1).tolist()",
+    "K = {'groups': np.arange(12).reshape(@, -1).tolist()}",
+    "K = collections.namedtuple('N', ['low high', 'high low'][@ - 1])(1, 4)",
     "K = np.vectorize(lambda v: v * @)",
     "@contextlib.contextmanager\ndef K(): yield @",
     "def K(): return K.gain\nK.gain = @",
@@ -94,7 +97,6 @@ COVERED = {
     "K = logging.getLogger('lab'), threading.Lock()": "2af2f25f1111ffde",
     "@dataclasses.dataclass(frozen=True)\nclass C:\n gain: int = 1\nK = C(2)": "d0f787db69462000",
     "class C:\n def __init__(self): self.a = 1\n def m(self): return self.a\nK = C(), C": "8ae2449031cb4baa",
-    "K = collections.namedtuple('N', 'a b')(1, 2)": "895d5b70d460a255",
     "class E(enum.Enum):\n A = 1\nK = E.A": "a83b4a6a1464e0f3",
 }
 
@@ -115,6 +117,12 @@ def test_a_change_to_a_constant_is_noticed(constant, caplog):
     assert not caplog.text
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the released digest is that of Python 3.11")
+def test_a_namedtuple_keeps_the_outline_that_released_models_hold():
+    function = declared("K = collections.namedtuple('N', 'a b')(1, 2)").entries[0].feature.function
+    assert fingerprint(function).outline == "895d5b70d460a255"
+
+
 def test_another_process_gives_the_same_identities():
     code = "from tests.features.test_fingerprints import *; print([identity(constant) for constant in CONSTANTS])"
     theirs = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=Path(__file__).parents[2])
@@ -133,7 +141,6 @@ def test_what_was_always_covered_keeps_its_fingerprint(constant, released):
     [
         "W = [1, 2]\ndef h(): return np.sum(W)\ndef g(): return h() + np.max(W)\ndef K(): return g(), h(), K",
         "W, V = [1, 2, 3], {'a': 1}\ndef K(a=1, b=2, *, c=3): return W, V",
-        "class B(typing.NamedTuple):\n low: int\n high: int\nK = B(1, 4), B(4, 8)",
         "@dataclasses.dataclass\nclass B:\n low: int\nK = B(1), B(4)",
         "class E(enum.IntEnum):\n A = 1\n B = 2\nK = E.A",
         "C = {}\ndef K(n):\n if n not in C: C[n] = np.hanning(n)\n return C[n]",

@@ -84,6 +84,7 @@ class _Reader:
             yield from sorted(map(repr, value))
         elif isinstance(value, tuple):
             self._lengths(value)
+            self._row_length(value)
             for item in value:
                 self._whole_module(item)
                 yield from self.outline(item, seen)
@@ -115,12 +116,19 @@ class _Reader:
             if len(set(lengths)) > 1:
                 self.content.append(repr(lengths))
 
+    def _row_length(self, items: tuple[Any, ...]) -> None:
+        """Nor that a table was reshaped. Pairs go unsaid, so that stored columns that use bands or a dict are kept."""
+        if items and all(isinstance(item, list | tuple) for item in items) and len(items[0]) != 2:
+            self.content.append(f"{self._meetings} has rows of {len(items[0])}")
+
     def _subclass(self, value: Any, names: tuple[str, ...]) -> None:
         """What the class of a number, text, array or container adds to its items."""
         if type(value).__module__ == "builtins":
             return
         if isinstance(value, defaultdict):
             self._look_inside([value.default_factory])
+        if isinstance(value, tuple) and hasattr(value, "_fields"):
+            self.content.append(repr(value._fields))
         owners = [owner for owner in type(value).__mro__ if _is_users_class(owner)]
         if any(_adds(owner, name, names) for owner in owners for name in vars(owner)):
             self._look_inside([type(value)], names)
