@@ -55,6 +55,16 @@ def test_the_eeg_is_that_of_the_event_in_microvolts(page):
     assert during == pytest.approx(130 * 0.55 / 3**0.5, rel=0.3) and max(before, other_side) < during / 2
 
 
+@pytest.mark.parametrize("start", [40, 40.1, 40.5])
+def test_no_time_is_cut_off_at_the_edge_of_the_eeg(page, start):
+    script = """(() => { const ends = [], pen = $("eeg").getContext("2d");
+        pen.fillText = (text, x) => text.includes(":") && ends.push(x + pen.measureText(text).width);
+        view.start = START; drawEeg();
+        return [ends, $("eeg").clientWidth]; })()"""
+    ends, width = page.evaluate(script.replace("START", str(start)))
+    assert len(ends) >= 9 and max(ends) <= width
+
+
 def test_verdicts_by_keyboard_outlast_a_reload_and_become_labels(page, lab, tmp_path):
     start, stop = page.evaluate("[current.start, current.stop]")
     press(page, "s")

@@ -106,7 +106,8 @@ function drawEeg() {
   box(pen, SHADES[current.verdict] + "18", x(current.start), 0, x(current.stop) - x(current.start), height);
   for (let second = Math.ceil(view.start); second <= view.start + view.seconds; second++) {
     box(pen, "#d5dae0", x(second), 0, 1, height - 18);
-    if (second % (view.seconds / 10) === 0) write(pen, "#566270", elapsed(second), x(second) + 2, height - 9);
+    const fits = x(second) + 2 + pen.measureText(elapsed(second)).width <= width;
+    if (fits && second % (view.seconds / 10) === 0) write(pen, "#566270", elapsed(second), x(second) + 2, height - 9);
   }
   pen.lineWidth = 0.8;
   for (const excerpt of excerpts) {
