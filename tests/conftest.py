@@ -20,6 +20,8 @@ def data():
     folder = os.environ.get("EEGFLOW_TEST_DATA")
     if not folder:
         pytest.skip("EEGFLOW_TEST_DATA does not name the folder of real recordings")
+    if not Path(folder).is_dir():
+        pytest.fail(f"EEGFLOW_TEST_DATA names {folder}, which is no folder", pytrace=False)
     return Path(folder).resolve()
 
 
