@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -14,11 +11,9 @@ from matplotlib.path import Path
 from eegflow.core.errors import UsageError
 from eegflow.features.framework.pairs import JOINT
 from eegflow.report.figures import GREY, INK
-from eegflow.report.plots import axes_or_new
+from eegflow.report.plots import Values, axes_or_new, by_name
 from eegflow.report.scalp import colour_scale, draw_head, places
 from eegflow.report.text import literal
-
-Values: TypeAlias = xr.DataArray | pd.Series | Mapping[str, float]
 
 MOST_LABELS = 48  # along one side of a matrix
 LABEL = 0.3, 0.095  # the width and height of a name on the head
@@ -125,13 +120,7 @@ def _points(channels: list[str]) -> dict[str, np.ndarray]:
 
 
 def _by_pair(values: Values) -> dict[str, float]:
-    if isinstance(values, xr.DataArray):
-        if values.dims != ("channel",):
-            raise UsageError(f"this plot takes one value a pair, not the dimensions {values.dims}; average first")
-        values = values.to_series()
-    if not isinstance(values, pd.Series | Mapping):
-        raise UsageError(f"this plot takes a DataArray, Series or dict over pairs, not a {type(values).__name__}")
-    by_pair = {str(pair): float(value) for pair, value in values.items()}
+    by_pair = by_name(values, "this plot", "pair")
     if not are_pairs(by_pair):
         given = ", ".join(list(by_pair)[:3]) or "none"
         raise UsageError(f"this plot takes pairs such as F3{JOINT}F4, as the bank connectivity gives, not {given}")

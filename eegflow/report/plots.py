@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from eegflow.signals.settings import SignalSettings
 from eegflow.store.catalog import Recording, read_catalog
 from eegflow.store.signals import StoredSignal
 from eegflow.store.workspace import Workspace
+
+Values: TypeAlias = xr.DataArray | pd.Series | Mapping[str, float]
 
 SEIZURE_SHARE = 0.5
 BINS = 50
@@ -146,13 +148,7 @@ def scalp(values: xr.DataArray | pd.Series | Mapping[str, float], label: str = "
 
     >>> eegflow.plot.scalp(cube.features.sel(feature="rms.raw").mean("window"), "RMS (µV)")
     """
-    if isinstance(values, xr.DataArray):
-        if values.dims != ("channel",):
-            raise UsageError(f"a scalp map takes one value a channel, not the dimensions {values.dims}; average first")
-        values = values.to_series()
-    if not isinstance(values, pd.Series | Mapping):
-        raise UsageError(f"a scalp map takes a DataArray, Series or dict over channels, not a {type(values).__name__}")
-    by_channel = {str(channel): float(value) for channel, value in values.items()}
+    by_channel = by_name(values, "a scalp map", "channel")
     if not has_positions(by_channel):
         raise UsageError(
             f"these channels have no places on the scalp: {', '.join(list(by_channel)[:5]) or 'none given'}"
@@ -182,6 +178,17 @@ def _title(recording: str) -> str:
 def _legend_beside(ax: Axes) -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def by_name(values: Values, plot: str, each: str) -> dict[str, float]:
+    """One value for `each` channel or pair, however the user holds them."""
+    if isinstance(values, xr.DataArray):
+        if values.dims != ("channel",):
+            raise UsageError(f"{plot} takes one value a {each}, not the dimensions {values.dims}; average first")
+        values = values.to_series()
+    if not isinstance(values, pd.Series | Mapping):
+        raise UsageError(f"{plot} takes a DataArray, Series or dict over {each}s, not a {type(values).__name__}")
+    return {str(name): float(value) for name, value in values.items()}
 
 
 def _windows(cube: object, *needed: str) -> xr.Dataset:
