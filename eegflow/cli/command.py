@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 
 import typer
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from rich.console import Console
 
 from eegflow.cli.config import read_config
@@ -25,6 +25,7 @@ Workspace = Annotated[str, typer.Argument(metavar="WORKSPACE", help="A folder or
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A corpus, a part of one, or a file.", show_default=False)
 ]
+CubeName = Annotated[str | None, Field(description="The cube's name. Default: the only one, or 'default'.")]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import Field
 
-from eegflow.cli.command import Outcome, Source, Workspace, command
+from eegflow.cli.command import CubeName, Outcome, Source, Workspace, command
 from eegflow.options.detector import DetectOptions
 from eegflow.options.train import TrainOptions
 
@@ -20,7 +20,7 @@ ModelFile = Annotated[str, _argument("MODEL", "The model's file.")]
 class TrainFlags(TrainOptions):
     COMMON = "bank cube from_ false_alarms target"
 
-    cube: str | None = Field(None, description="The cube's name. Default: the only one, or 'default'.")
+    cube: CubeName = None
     bank: str | None = Field(None, description="Extract a cube of this bank first. The detector's own is ictal.")
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from eegflow.cli.command import Outcome, Workspace, command
+from eegflow.cli.command import CubeName, Outcome, Workspace, command
 from eegflow.options.base import Names
 from eegflow.options.evaluate import CompareOptions, EvaluateOptions
 
@@ -10,7 +10,7 @@ from eegflow.options.evaluate import CompareOptions, EvaluateOptions
 class EvaluateFlags(EvaluateOptions):
     COMMON = "cube target classifier protocol covariates permutations"
 
-    cube: str | None = Field(None, description="The cube's name. Default: the only one, or 'default'.")
+    cube: CubeName = None
 
 
 @command

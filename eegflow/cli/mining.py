@@ -3,9 +3,8 @@
 from typing import Annotated
 
 import typer
-from pydantic import Field
 
-from eegflow.cli.command import Outcome, Workspace, command
+from eegflow.cli.command import CubeName, Outcome, Workspace, command
 from eegflow.options.mining import LabelTableOptions, RankOptions
 
 Table = Annotated[str | None, typer.Argument(metavar="[TABLE]", help="A CSV, TSV or XLSX file.", show_default=False)]
@@ -27,7 +26,7 @@ def label(workspace: Workspace, table: Table = None, *, options: LabelTableOptio
 class RankFlags(RankOptions):
     COMMON = "cube target covariates out"
 
-    cube: str | None = Field(None, description="The cube's name. Default: the only one, or 'default'.")
+    cube: CubeName = None
 
 
 @command
