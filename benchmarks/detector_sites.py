@@ -155,7 +155,7 @@ def _figures(model: Model, cube: xr.Dataset) -> tuple[float, int, int, int]:
 
 
 def adaptation(site: str, model: Model, cube: xr.Dataset) -> None:
-    """A reviewed recording is a seizure's clip with the clip of background beside it. Half of the people give those,
+    """A reviewed recording is a seizure's clip with a clip of background. Half of the people give those,
     the other half is tested, and then the halves change places."""
     own = cube.isel(window=(cube["set"] == TESTED[site]).to_numpy()).compute()
     names, people = own["recording"].to_numpy(), own["subject"].to_numpy()
@@ -177,7 +177,8 @@ def adaptation(site: str, model: Model, cube: xr.Dataset) -> None:
 
 def _pairs(cube: xr.Dataset) -> np.ndarray:
     shares = cube["seizure"].groupby("recording").mean().to_series()
-    return np.column_stack([shares.index[shares >= 0.5], shares.index[shares < 0.5]])
+    # CHB-MIT has unequal numbers of the two kinds.
+    return np.array(list(zip(shares.index[shares >= 0.5], shares.index[shares < 0.5], strict=False)))
 
 
 def main() -> None:
